@@ -1,0 +1,1 @@
+"""Mathematics on arrays: estimators, the engine, strategies, metrics and backtests."""
