@@ -100,7 +100,10 @@ Matrix = Annotated[
 """A matrix in a request: read from either form, and written as base64."""
 
 Rows = Annotated[
-    Array, PlainValidator(_read_matrix), PlainSerializer(_to_rows, when_used="json"), WithJsonSchema(_ROWS_SCHEMA)
+    Array,
+    PlainValidator(_read_matrix),
+    PlainSerializer(_to_rows, when_used="json"),
+    WithJsonSchema(_ROWS_SCHEMA),
 ]
 """A matrix in an answer: written as nested lists."""
 
@@ -113,7 +116,9 @@ def _one_message(value: object, validate: ValidatorFunctionWrapHandler) -> Any:
         entry = next((e for e in error.errors() if len(e["loc"]) > 1), None)
         if entry:
             raise ValueError(f"the entry for {entry['loc'][1]!r} must be a finite number") from None
-        raise ValueError("expected a finite number, a list in asset order, or an object by asset name") from None
+        raise ValueError(
+            "expected a finite number, a list in asset order, or an object by asset name"
+        ) from None
 
 
 PerAsset = Annotated[float | list[float | None] | dict[str, float | None], WrapValidator(_one_message)]

@@ -1,0 +1,189 @@
+"""The answers that hold one portfolio, and estimates."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from api_schemas.base import AnswerModel, Notice
+from api_schemas.metrics import Metrics, ScenarioRisk, Tracking
+from api_schemas.shapes import Rows
+
+
+class Group(AnswerModel):
+    """Assets whose weights are exactly equal in size."""
+
+    weight: float
+    """The size of each member's weight."""
+    assets: list[str]
+    """The members, in input order."""
+    partial_correlation: float | None = None
+    """For a SLOPE clone: the members' median correlation with what the other groups leave unexplained."""
+
+
+class Certificate(AnswerModel):
+    """Recomputed from the final weights."""
+
+    kkt_residual: float
+    """The largest relative failure of the optimality conditions; if `heuristic`, on the chosen support."""
+    constraint_violation: float
+    """The most by which any constraint is exceeded, relative to the size of its terms."""
+
+
+class SolverReport(AnswerModel):
+    """The work done."""
+
+    algorithm: str
+    """The algorithm that was asked for."""
+    iterations: int
+    """Steps of all kinds."""
+    seconds: float
+    """The engine's time, scaling and certificate included; reading and estimating are not."""
+
+
+class BindingConstraint(AnswerModel):
+    """A constraint that holds with equality."""
+
+    constraint: str
+    """The field, or a linear constraint's `name`."""
+    side: Literal["min", "max", "equal"]
+    """The end that is reached."""
+    value: float | None = None
+    """The limit, where it is one number."""
+    assets: list[str] = Field(default_factory=list)
+    """For a bound on weights: the assets that are at it."""
+    shadow_price: float | None = None
+    """The change in `objective` for each unit that the limit is raised."""
+
+
+class PortfolioAnswer(AnswerModel):
+    """A portfolio that meets every constraint."""
+
+    status: Literal["optimal", "heuristic"]
+    """`optimal` is certified. `heuristic` is a feasible answer to a problem that is not convex."""
+    weights: dict[str, float]
+    """Every asset, in input order. One that is not held is exactly 0."""
+    objective: float
+    """The value of the minimised formula at `weights`."""
+    groups: list[Group]
+    """The held assets by the size of their weight, largest first."""
+    metrics: Metrics
+    """Return, risk, exposure and diversification."""
+    risk_contributions: dict[str, float] | None = None
+    """Each held asset's share of the variance; the shares add up to 1."""
+    binding: list[BindingConstraint] = Field(default_factory=list)
+    """The constraints that are met exactly."""
+    risk_aversion: float | None = None
+    """For `target_volatility` and `max_sharpe`: where on the `mean_variance` frontier the answer lies."""
+    certificate: Certificate
+    """The evidence that the weights are feasible and optimal."""
+    solver: SolverReport
+    """The work done."""
+    warnings: list[Notice]
+    """Everything that was repaired, dropped or without effect."""
+
+
+class TrackedReturns(AnswerModel):
+    """The returns that the clone was fitted on."""
+
+    dates: list[str] | None
+    """The periods' dates, if the data has any."""
+    portfolio: list[float]
+    """The clone's return in each period."""
+    benchmark: list[float]
+    """The benchmark's return in each period."""
+
+
+class TrackAnswer(PortfolioAnswer):
+    """A clone of a benchmark."""
+
+    tracking: Tracking
+    """How closely it followed the benchmark in the data given."""
+    returns: TrackedReturns | None = None
+    """Both series of returns."""
+    huber_threshold: float | None = None
+    """With the Huber loss: the threshold used."""
+
+
+class HedgeAnswer(PortfolioAnswer):
+    """Positions in the instruments, as `weights`."""
+
+    before: ScenarioRisk
+    """The book alone."""
+    after: ScenarioRisk
+    """The book with the hedge, before its cost."""
+    cost: float | None
+    """`sum spreads_i * abs(w_i)`, or with the LASSO's `weights` as spreads; null without either."""
+
+
+class Order(AnswerModel):
+    """One asset's order."""
+
+    asset: str
+    """The asset's name."""
+    shares: float
+    """Positive to buy, negative to sell. Whole lots, except to sell off an odd lot."""
+    price: float
+    """The price of one share."""
+    value: float
+    """`shares` times `price`."""
+    cost: float
+    """The order's trading cost, in currency."""
+
+
+class Orders(AnswerModel):
+    """Whole-share orders that the cash pays for."""
+
+    orders: list[Order]
+    """Sales first, as they pay for the purchases."""
+    cost: float
+    """The trading costs of all orders, in currency."""
+    cash_left: float
+    """The cash after all orders and their costs."""
+    weights: dict[str, float]
+    """The holdings after the orders, as fractions of `portfolio_value`."""
+    drift: float
+    """The sum of the distances between these weights and the target's."""
+
+
+class RebalanceAnswer(PortfolioAnswer):
+    """New weights, and the trades that lead to them."""
+
+    current: dict[str, float]
+    """The weights before trading, keyed like `weights`."""
+    trades: dict[str, float]
+    """`weights` less `current`. An asset that does not trade has exactly 0."""
+    turnover: float
+    """The sum of the sizes of the trades."""
+    cost: float
+    """The trades' cost as a fraction of the portfolio, not divided by `horizon`."""
+    before: Metrics
+    """The current holdings' figures; `metrics` has the new ones."""
+    tracking: Tracking | None = None
+    """With `benchmark`: how closely the new weights followed it."""
+    tracking_before: Tracking | None = None
+    """With `benchmark`: how closely the current weights followed it."""
+    huber_threshold: float | None = None
+    """With the Huber loss: the threshold used."""
+    orders: Orders | None = None
+    """Whole-share orders, if asked for."""
+
+
+class EstimateAnswer(AnswerModel):
+    """Moments per period."""
+
+    assets: list[str]
+    """The names of the covariance's rows and columns."""
+    covariance: Rows
+    """Assets x assets."""
+    mean: dict[str, float]
+    """Each asset's expected return."""
+    shrinkage: float
+    """The weight of the identity target in the covariance, from 0 to 1."""
+    mean_shrinkage: float
+    """The weight of the common average in the mean, from 0 to 1."""
+    condition_number: float | None
+    """The covariance's largest eigenvalue over its smallest; null if it is singular."""
+    periods: int
+    """The number of returns used."""
+    warnings: list[Notice]
+    """Everything that was dropped or looks wrong."""

@@ -1,0 +1,144 @@
+"""The requests for one portfolio, and for estimates."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat
+
+from api_schemas.base import RequestModel
+from api_schemas.constraints import Constraints, HedgeConstraints
+from api_schemas.data import Data, Estimator, Scenarios
+from api_schemas.objectives import Loss, Objective
+from api_schemas.penalties import Penalty
+from api_schemas.shapes import PerAsset
+
+Benchmark = str | list[float | None]
+
+
+class SolverOptions(RequestModel):
+    """How the problem is solved."""
+
+    algorithm: Literal["auto", "admm", "split_bregman", "adaptive_split_bregman", "homotopy"] = "auto"
+    """`auto` is the fastest and covers every problem. The others are the papers' own."""
+    tolerance: Annotated[float, Field(ge=1e-15, le=1e-3)] = 1e-9
+    """The largest `kkt_residual` that counts as optimal. `auto` aims for machine precision regardless."""
+    time_limit: PositiveFloat | None = None
+    """Seconds after which the solve stops with `time_limit`. The server's own limit applies too."""
+
+
+class Selection(RequestModel):
+    """Keeps only some assets of a SLOPE solution, chosen by their groups."""
+
+    type: Literal["slope_mv", "slope_slc"]
+    """`slope_mv` keeps each group's least volatile asset and solves long-only minimum variance on those.
+    `slope_slc`, for clones, keeps the groups with a high median partial correlation with the benchmark."""
+    percentile: Annotated[float, Field(ge=0, le=100)] | None = None
+    """With `slope_slc`: the percentile of the groups' medians below which a group is dropped; by default 75."""
+    method: Literal["rescale", "refit"] | None = None
+    """With `slope_slc`: scale the kept weights up to the budget (default), or fit them again unpenalised."""
+
+
+class Costs(RequestModel):
+    """Adds `sum(buy_i * bought_i + sell_i * sold_i + impact_i * trade_i^2) / horizon`."""
+
+    buy: PerAsset | None = None
+    """The cost of buying, as a fraction of the amount bought."""
+    sell: PerAsset | None = None
+    """The cost of selling, as a fraction of the amount sold."""
+    impact: PerAsset | None = None
+    """The cost of a trade's square."""
+    horizon: PositiveFloat = 1
+    """The number of periods over which a trade pays off."""
+
+
+class OrderOptions(RequestModel):
+    """What it takes to turn weights into whole-share orders."""
+
+    prices: PerAsset
+    """The price of one share. Needed for every asset that trades."""
+    portfolio_value: PositiveFloat
+    """The value of the holdings and the cash together, before trading."""
+    lot_size: PerAsset | None = None
+    """Orders are multiples of this many shares. 1 where not given."""
+
+
+class PortfolioRequest(RequestModel):
+    """What every request for one portfolio may carry."""
+
+    penalty: Penalty | None = None
+    """What is added to the objective to make the weights sparse, grouped or stable."""
+    constraints: Constraints = Constraints()
+    """Limits on the weights."""
+    solver: SolverOptions = SolverOptions()
+    """The algorithm, tolerance and time limit."""
+
+
+class MarketRequest(PortfolioRequest):
+    """A request for a portfolio of assets that have returns."""
+
+    data: Data
+    """The assets' history, moments or factor model, or a stored dataset."""
+    estimator: Estimator | None = None
+    """How moments are estimated from a history."""
+    selection: Selection | None = None
+    """Thins out a SLOPE solution by its groups."""
+    periods_per_year: PositiveFloat | None = None
+    """Scales the `annualized_*` fields. By default inferred from the dates; without dates those are null."""
+    risk_free: float = 0
+    """The risk-free return per period, for Sharpe ratios."""
+
+
+class OptimizeRequest(MarketRequest):
+    """Choose a portfolio."""
+
+    objective: Objective | None = None
+    """What to minimise, besides the penalty; by default `min_variance`."""
+
+
+class TrackRequest(MarketRequest):
+    """Clone an index or a fund."""
+
+    benchmark: Benchmark
+    """The name of a column, which is then no asset, or a list with one return for each period."""
+    loss: Loss | None = None
+    """How tracking differences are charged; by default squared."""
+
+
+class RebalanceRequest(MarketRequest):
+    """Trade from current holdings towards an objective, or towards a benchmark."""
+
+    current: PerAsset
+    """The weights held now; whatever is short of 1 is cash. `{}` is all cash."""
+    objective: Objective | None = None
+    """What to minimise, besides the penalty and costs; by default `min_variance`. Not with `benchmark`."""
+    benchmark: Benchmark | None = None
+    """Track this column, or this list of returns, in place of an `objective`."""
+    loss: Loss | None = None
+    """With `benchmark`: how tracking differences are charged."""
+    costs: Costs = Costs()
+    """What trading costs."""
+    orders: OrderOptions | None = None
+    """Also give whole-share orders."""
+
+
+class HedgeRequest(PortfolioRequest):
+    """Offset an existing book's profit and loss across scenarios."""
+
+    data: Scenarios
+    """The instruments' profit and loss."""
+    exposure: list[float]
+    """The existing book's profit and loss, one for each scenario."""
+    probabilities: list[float] | None = None
+    """One for each scenario, adding up to 1. Equal by default."""
+    spreads: PerAsset | None = None
+    """The cost of one unit of each instrument. Gives `cost`, and is a LASSO's `weights` if it has none."""
+    constraints: HedgeConstraints = HedgeConstraints()
+    """Limits on the positions."""
+
+
+class EstimateRequest(RequestModel):
+    """Estimate the covariance and mean of a history."""
+
+    data: Data
+    """A history, or a stored dataset."""
+    estimator: Estimator | None = None
+    """The estimators; by default Ledoit-Wolf and the sample mean."""
