@@ -1,0 +1,37 @@
+"""The commands that run the service."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Workers = Annotated[
+    int | None, typer.Option(help="Jobs computed at once.", show_default="the number of cores")
+]
+
+
+def serve(
+    host: Annotated[
+        str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
+    ] = None,
+    port: Annotated[int | None, typer.Option(help="The port to listen on.", show_default="8000")] = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(help="Where the embedded store keeps datasets and jobs.", show_default=".sparsefolio"),
+    ] = None,
+    workers: Workers = None,
+    allow_no_key: Annotated[
+        bool, typer.Option("--allow-no-key", help="Listen beyond loopback without SPARSEFOLIO_API_KEYS.")
+    ] = False,
+) -> None:
+    """Serve the API and run jobs. Starts the embedded store unless SPARSEFOLIO_REDIS_URL is set."""
+    from service.running import launch
+
+    launch.serve(host=host, port=port, data_dir=data_dir, workers=workers, allow_no_key=allow_no_key or None)
+
+
+def worker(workers: Workers = None) -> None:
+    """Run jobs from the Redis at SPARSEFOLIO_REDIS_URL, on any machine that reaches it."""
+    from service.running import launch
+
+    launch.work(workers=workers)
