@@ -20,7 +20,7 @@ class ReadHints(BaseModel):
     unit: Literal["fraction", "percent"] | None = None
     """Whether a return of one percent is written 0.01 or 1."""
     table: Name | None = None
-    """Which of several tables, sheets or archived files: its number from 1, or its title. By default the first."""
+    """Which table, sheet or archived file: its number from 1, or its title. By default the first."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year in dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None
@@ -65,6 +65,8 @@ class ReadAs(AnswerModel):
     """All the tables, if there are several."""
     layout: str
     """`wide`, `long` or `single`."""
+    transposed: bool = False
+    """Whether the dates ran across the top. Messages then count rows and columns after turning the table."""
     kind: Literal["prices", "returns"]
     """What the numbers are."""
     unit: Literal["fraction", "percent"] | None = None

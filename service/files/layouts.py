@@ -1,0 +1,208 @@
+"""Which columns hold the assets' values: wide, long, or one instrument's fields."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from api_schemas.base import Notice
+from api_schemas.files import ReadHints
+from service.errors import invalid_data
+from service.files.blocks import Block
+from service.files.date_spellings import is_spelled_date
+from service.files.grid import listed, place, shown
+from service.files.header import Header
+from service.files.headings import are_fields, asset_rank, best_field, field_role, names_dates
+from service.files.numbers import is_number
+
+_SAMPLE_ROWS = 200
+_COUNTERS = ("", "#", "no", "no.", "n", "t", "row", "obs", "index", "unnamed: 0")
+
+
+@dataclass
+class Layout:
+    name: str
+    columns: list[int]  # of the values
+    headings: list[str]  # what messages call each column; in a wide table, the assets
+    value_field: str | None = None
+    asset_column: int | None = None
+    ignored: list[str] = field(default_factory=list)
+
+
+def find_layout(block: Block, header: Header, hints: ReadHints, warnings: list[Notice]) -> Layout:
+    names = header.names
+    columns = [i for i in range(len(names)) if i != block.date_column]
+    if header.fields:
+        return _stacked(header.names, header.fields, hints, warnings)
+    asset_column = _asset_column(block, names, columns, hints)
+    if asset_column is not None:
+        columns.remove(asset_column)
+        layout = _one_field("long", block, names, columns, hints)
+        layout.asset_column = asset_column
+        return layout
+    is_single = hints.value_column or are_fields([names[i] for i in columns])
+    if hints.layout == "single" or (hints.layout is None and is_single):
+        return _one_field("single", block, names, columns, hints)
+    if hints.value_column or hints.asset_column:
+        raise invalid_data("layout", "value_column and asset_column do not go with layout=wide.")
+    return _wide(block, names, columns)
+
+
+def column_named(option: str, wanted: str, names: list[str]) -> str:
+    for matches in (lambda name: name == wanted, lambda name: name.lower() == wanted.strip().lower()):
+        if found := next(filter(matches, names), None):
+            return found
+    choices = listed(dict.fromkeys(filter(None, names)))
+    raise invalid_data(option, f"There is no column {shown(wanted)}. Set {option} to one of {choices}.")
+
+
+def _stacked(assets: list[str], fields: list[str], hints: ReadHints, warnings: list[Notice]) -> Layout:
+    distinct = list(dict.fromkeys(filter(None, fields)))
+    chosen = _choose_field(distinct, distinct, hints)
+    columns = [i for i, name in enumerate(fields) if name == chosen]
+    if without := sorted(set(filter(None, assets)) - {assets[i] for i in columns}):
+        message = (
+            f"{listed(without)} left out, for want of a column {shown(chosen)}. Set value_column to another."
+        )
+        warnings.append(Notice(code="assets_dropped", message=message))
+    return Layout("wide", columns, assets, chosen, ignored=[name for name in distinct if name != chosen])
+
+
+def _choose_field(names: list[str], numeric: list[str], hints: ReadHints) -> str:
+    if hints.value_column:
+        return column_named("value_column", hints.value_column, names)
+    chosen = best_field(numeric, "returns" if hints.unit else hints.kind)
+    if chosen is None and len(numeric) != 1:
+        raise invalid_data(
+            "value_column",
+            "No column is named as a price or a return. "
+            f"Set value_column to one of {listed(numeric or names)}.",
+        )
+    return chosen or numeric[0]
+
+
+def _one_field(layout: str, block: Block, names: list[str], columns: list[int], hints: ReadHints) -> Layout:
+    named = [i for i in columns if names[i]]
+    numeric = [i for i in named if field_role(names[i]) or any(map(is_number, _sample(block, i)))]
+    chosen = _choose_field([names[i] for i in named], [names[i] for i in numeric], hints)
+    found = [i for i in named if names[i] == chosen]
+    if len(found) > 1:
+        raise invalid_data("file", f"{len(found)} columns are named {shown(chosen)}. Give each its own name.")
+    return Layout(layout, found, names, chosen, ignored=[names[i] for i in named if i not in found])
+
+
+def _sample(block: Block, column: int) -> list[str]:
+    return block.grid.column(block.rows[:: len(block.rows) // _SAMPLE_ROWS + 1], column)
+
+
+def _asset_column(block: Block, names: list[str], columns: list[int], hints: ReadHints) -> int | None:
+    if hints.layout in ("wide", "single"):
+        return None
+    if block.date_column is None:
+        if hints.layout or hints.asset_column:
+            raise invalid_data(
+                "date_column", "A long table needs a column of dates. Name it with date_column."
+            )
+        return None
+    if hints.asset_column:
+        beside = [names[i] for i in columns]
+        return columns[beside.index(column_named("asset_column", hints.asset_column, beside))]
+    if len(columns) < 2:
+        return None
+    dates = block.grid.column(block.rows, block.date_column)
+    repeats = len(set(dates)) <= 0.75 * len(dates)
+    first = block.grid.cells(block.rows[0])
+    labels = [i for i in columns if first[i] and not is_number(first[i]) and not is_spelled_date(first[i])]
+    ranked = sorted((rank, i) for i in columns if (rank := asset_rank(names[i])) is not None)
+    has_field = best_field([names[i] for i in columns], None) is not None
+    for _, column in ranked:
+        is_names = column in labels and not any(map(is_number, _sample(block, column)))
+        if repeats or (is_names and (has_field or len(columns) == 2)):
+            return column
+    if repeats or hints.layout == "long":
+        labels = [
+            i
+            for i in labels
+            if len(set(zip(dates, block.grid.column(block.rows, i), strict=True))) > len(set(dates))
+        ]
+        if len(labels) == 1:
+            return labels[0]
+        if labels or hints.layout:
+            choices = listed(names[i] for i in labels or columns)
+            raise invalid_data(
+                "asset_column", f"Which column names the asset? Set asset_column to one of {choices}."
+            )
+    return None
+
+
+def _wide(block: Block, names: list[str], columns: list[int]) -> Layout:
+    grid, layout = block.grid, Layout("wide", [], names)
+    first = grid.cells(block.rows[0])
+    for column in columns:
+        name = names[column]
+        leads = column == 0 and (name.lower() in _COUNTERS or names_dates(name) or block.date_column is None)
+        if leads and _is_counter(grid.column(block.rows, column), block.date_column is not None):
+            layout.ignored.append(name or "row numbers")
+        elif block.date_column is None and column == 0 and _labels_rows(name, first[0]):
+            raise invalid_data(
+                "date_column",
+                f"{place(block.rows[0], 0, name)}: {shown(first[0])} starts neither a series of dates nor a "
+                "count of rows. Write two or more dates as YYYY-MM-DD, or remove the column.",
+            )
+        elif block.date_column is not None and (
+            is_spelled_date(first[column]) or name == names[block.date_column] != ""
+        ):
+            _check_same_dates(block, column, name)
+            layout.ignored.append(name)
+        elif name.lower() in ("year", "month", "day", "week", "quarter") and all(
+            cell.isdecimal() for cell in _sample(block, column)
+        ):
+            if block.date_column is None:
+                raise invalid_data(
+                    "file", f"Join the column {shown(name)} into one column of dates, as YYYY-MM-DD."
+                )
+            layout.ignored.append(name)
+        else:
+            layout.columns.append(column)
+    return layout
+
+
+def _labels_rows(name: str, first: str) -> bool:
+    return (
+        not name
+        or (names_dates(name) and not name.isupper())
+        or name == "DATE"
+        or (not is_number(first) and any(map(str.isdecimal, first)))
+    )
+
+
+def _is_counter(cells: list[str], in_any_order: bool) -> bool:
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    numbers = [int(cell) for cell in cells]
+    return in_any_order or (numbers[0] <= 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers))))
+
+
+def _check_same_dates(block: Block, column: int, name: str) -> None:
+    """Series that are pasted side by side, each with its own dates, must not be read against the first's."""
+    grid = block.grid
+    cells, dates = grid.column(block.rows, column), grid.column(block.rows, block.date_column or 0)
+    if len(set(cells)) > 1:
+        for row, cell, date in zip(block.rows, cells, dates, strict=True):
+            if cell != date:
+                raise invalid_data(
+                    "file",
+                    f"{place(row, column, name)}: {shown(cell)} differs from the row's first date, "
+                    f"{shown(date)}. "
+                    "Keep one column of dates, or use one row for each date and asset.",
+                )
+
+
+def check_names(assets: list[str], columns: list[int]) -> None:
+    for name, column in zip(assets, columns, strict=True):
+        if not 0 < len(name) <= 256:
+            raise invalid_data(
+                "file", f"Column {column + 1} needs a name of 1 to 256 characters in the header."
+            )
+    name, count = Counter(assets).most_common(1)[0]
+    if count > 1:
+        where = " and ".join([str(c + 1) for n, c in zip(assets, columns, strict=True) if n == name][:2])
+        raise invalid_data("file", f"Columns {where} are both named {shown(name)}. Rename or remove one.")
