@@ -8,6 +8,9 @@ STATUS_OF_CODE = {
     "malformed_json": 400,
     "unauthorized": 401,
     "not_found": 404,
+    "method_not_allowed": 405,
+    "not_finished": 409,
+    "cancelled": 409,
     "too_large": 413,
     "invalid_request": 422,
     "invalid_data": 422,
@@ -15,7 +18,9 @@ STATUS_OF_CODE = {
     "unbounded": 422,
     "not_converged": 422,
     "time_limit": 422,
+    "crashed": 422,
     "overloaded": 429,
+    "internal_error": 500,
     "unavailable": 503,
 }
 
