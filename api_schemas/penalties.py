@@ -104,7 +104,7 @@ class Scad(ScaledPenalty):
 
 
 class Log(ScaledPenalty):
-    """Adds `strength * sum log(1 + abs(w_i)/gamma) / log(1 + 1/gamma)`. Not convex."""
+    """Adds `strength * sum log(1 + abs(w_i)/gamma)`. Not convex."""
 
     type: Literal["log"]
     """The penalty's name."""

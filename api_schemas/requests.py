@@ -32,7 +32,7 @@ class Selection(RequestModel):
     """`slope_mv` keeps each group's least volatile asset and solves long-only minimum variance on those.
     `slope_slc`, for clones, keeps the groups with a high median partial correlation with the benchmark."""
     percentile: Annotated[float, Field(ge=0, le=100)] | None = None
-    """With `slope_slc`: the percentile of the groups' medians below which a group is dropped; by default 75."""
+    """With `slope_slc`: groups whose median is below this percentile are dropped; by default 75."""
     method: Literal["rescale", "refit"] | None = None
     """With `slope_slc`: scale the kept weights up to the budget (default), or fit them again unpenalised."""
 

@@ -1,0 +1,25 @@
+"""How the convex problems of one request are solved, and the work that this has taken."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solvers import engine
+from solvers.engine.certificate import DEFAULT_TOLERANCE
+from solvers.problem import Problem, Solution
+
+# Takes a problem, a start, a tolerance and a deadline, as `engine.solve` does.
+Algorithm = Callable[[Problem, Solution | None, float, float], Solution]
+
+
+@dataclass
+class Effort:
+    tolerance: float = DEFAULT_TOLERANCE
+    deadline: float = math.inf  # on the clock of time.monotonic
+    algorithm: Algorithm = engine.solve
+    iterations: int = 0
+
+    def solve(self, problem: Problem, start: Solution | None = None) -> Solution:
+        solution = self.algorithm(problem, start, self.tolerance, self.deadline)
+        self.iterations += solution.iterations
+        return solution

@@ -1,0 +1,74 @@
+"""The engine: one certified solver for every `Problem`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.engine.attempt import Attempt
+from solvers.engine.certificate import DEFAULT_TOLERANCE, is_optimal
+from solvers.engine.conflicts import require_feasible, require_ordered_ends
+from solvers.engine.descent import descend
+from solvers.engine.newton import newton
+from solvers.engine.rays import refuse_if_ray
+from solvers.engine.scales import Scales
+from solvers.engine.working_set import estimates
+from solvers.failures import NotConverged
+from solvers.problem import Problem, Solution
+
+__all__ = ["solve"]
+
+
+def solve(
+    problem: Problem,
+    start: Solution | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    deadline: float = math.inf,
+) -> Solution:
+    """The certified optimum, or one of the `SolverFailure`s.
+
+    `start` is the solution of a similar problem in the same assets. `deadline` is on `time.monotonic`.
+    """
+    require_ordered_ends(problem)
+    attempt = Attempt(problem, Scales.of(problem), deadline)
+    with np.errstate(all="ignore"):  # a stage that goes astray may overflow; the certificate rejects that
+        _search(attempt, start)
+    best = attempt.best
+    if not best or not is_optimal(best.certificate, tolerance):
+        reached = f"a kkt_residual of {best.certificate.kkt_residual:.1e}" if best else "no feasible point"
+        raise NotConverged(
+            f"The solver reached {reached}, and the tolerance is {tolerance:g}. The problem is badly conditioned "
+            "or barely feasible: add a small ridge penalty, loosen a tight constraint or raise solver.tolerance."
+        )
+    return best if best.iterations == attempt.iterations else replace(best, iterations=attempt.iterations)
+
+
+def _search(attempt: Attempt, start: Solution | None) -> None:
+    problem = attempt.problem
+    multipliers = np.zeros(len(problem.rows.lower) + 2)
+    weights = problem.trading.current if problem.trading else np.zeros(problem.size)
+    if start:
+        weights = start.weights
+        if len(start.multipliers) == len(multipliers):
+            multipliers = start.multipliers
+    weights = np.minimum(np.maximum(weights, problem.lower), problem.upper)
+    checked = False
+
+    def check_feasibility() -> None:
+        nonlocal checked
+        if not checked:
+            require_feasible(problem, attempt.scales, attempt.deadline)
+            checked = True
+
+    solved = (start or not problem.slope) and newton(attempt, weights, multipliers, patience=3)
+    if not solved:
+        for weights, multipliers, distance in estimates(attempt, weights, multipliers):
+            if solved := newton(attempt, weights, multipliers, patience=2):
+                break
+    if not solved:
+        descend(attempt, weights, multipliers, check_feasibility)
+    if attempt.best:
+        # Far enough along a ray, the pull that makes it one is lost in rounding, and looks like an optimum.
+        refuse_if_ray(problem, attempt.scales, attempt.best.weights, check_feasibility)
+    else:
+        check_feasibility()

@@ -1,0 +1,43 @@
+"""What the stages of one solve share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.engine.certificate import FEASIBLE, certify, is_optimal
+from solvers.engine.scales import Scales
+from solvers.failures import check_deadline
+from solvers.problem import Problem, Solution
+
+EXACT = 1e-13  # a gain below this is rounding error; the search goes on until no larger one is left
+
+
+@dataclass(eq=False)
+class Attempt:
+    problem: Problem
+    scales: Scales
+    deadline: float
+    iterations: int = 0
+    best: Solution | None = None  # the feasible point that is nearest to optimal so far
+
+    def count(self, iterations: int = 1) -> None:
+        self.iterations += iterations
+        check_deadline(self.deadline)
+
+    def offer(self, weights: Vector, multipliers: Vector) -> bool:
+        """Certify a point and keep it if it is the best so far. True if it is exact, which ends the search."""
+        certificate = certify(self.problem, weights, multipliers, self.scales)
+        if certificate.constraint_violation > FEASIBLE:
+            return False
+        exact = is_optimal(certificate, 10 * EXACT)
+        if exact or not self.best or certificate.kkt_residual < self.best.certificate.kkt_residual:
+            self.best = Solution(weights + 0.0, multipliers, certificate, self.iterations)  # -0.0 becomes 0.0
+        return exact
+
+    def sides(self, multipliers: Vector) -> Vector:
+        """The end at which each limit is held: 1 upper (and for equalities), -1 lower, 0 neither."""
+        lower, upper = self.problem.limit_ends
+        sides = ((multipliers > 0) & (upper < np.inf)) * 1.0 - ((multipliers < 0) & (lower > -np.inf))
+        sides[lower == upper] = 1
+        return sides

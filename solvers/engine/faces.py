@@ -1,0 +1,211 @@
+"""The pattern of a point: which weights sit at a kink or bound, and which are tied.
+
+All points with one pattern form a face, on which the objective is a plain quadratic in a few unknowns.
+"""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from solvers.arrays import Indices, Mask, Matrix, Vector
+from solvers.problem import Problem
+from solvers.quadratic import Quadratic
+from solvers.sorted_l1 import run_starts
+
+_NO_STEP = 1e-13  # a shorter step would only round away the nudges that opened the face
+
+
+def is_free(problem: Problem, weights: Vector) -> Mask:
+    free = (weights > problem.lower) & (weights < problem.upper)
+    if problem.kinked_at_zero:
+        free &= weights != 0
+    if problem.trading:
+        free &= weights != problem.trading.current
+    return free
+
+
+def nudged(weights: Vector, pushes: Vector) -> Vector:
+    """The weights moved off their kinks and ties by the least amount, so that they lie on a larger face."""
+    return np.where(weights == 0, 1e-150 * pushes, weights + np.sign(pushes) * np.spacing(np.abs(weights)))
+
+
+def _pieces(problem: Problem, assets: Indices, weights: Vector) -> tuple[Vector, Vector, Vector | None]:
+    """For each of `assets`: the nearest kinks below and above its weight, and the charges' slope between."""
+    floor, ceiling = problem.lower[assets], problem.upper[assets]
+    slopes = None if problem.l1 is None else np.copysign(problem.l1[assets], weights)
+    if problem.kinked_at_zero:
+        long = weights > 0
+        np.maximum(floor, 0, out=floor, where=long)
+        np.minimum(ceiling, 0, out=ceiling, where=~long)
+    if trading := problem.trading:
+        current = trading.current[assets]
+        np.maximum(floor, current, out=floor, where=weights >= current)
+        np.minimum(ceiling, current, out=ceiling, where=weights <= current)
+        costs = np.where(weights > current, trading.buy[assets], -trading.sell[assets])
+        slopes = costs if slopes is None else slopes + costs
+    return floor, ceiling, slopes
+
+
+def _times_to_close(gaps: Vector, closing: Vector) -> Vector:
+    """The fraction of a step after which each gap is closed; infinite if it stays open."""
+    return np.divide(gaps, closing, out=np.full(len(gaps), np.inf), where=closing > gaps)
+
+
+class Face:
+    """A face without SLOPE: each free weight is an unknown."""
+
+    def __init__(self, problem: Problem, weights: Vector) -> None:
+        self.weights = weights
+        self.free = is_free(problem, weights).nonzero()[0]
+        self.position = weights[self.free]
+        self.floor, self.ceiling, self.slopes = _pieces(problem, self.free, self.position)
+
+    def curvature(self, quadratic: Quadratic) -> Quadratic:
+        return quadratic.restricted(self.free)
+
+    def reduce(self, coefficients: Matrix) -> Matrix:
+        """Coefficients of the free assets, along the last axis, as coefficients of the unknowns."""
+        return coefficients
+
+    def point(self, unknowns: Vector | float) -> Vector:
+        weights = self.weights.copy()
+        weights[self.free] = unknowns
+        return weights
+
+    def project(self, target: Vector) -> tuple[Vector, int]:
+        """The face's nearest point to `target`, and the number of new kinks and ties there."""
+        inside = np.minimum(np.maximum(target, self.floor), self.ceiling)
+        return self.point(inside), int(np.count_nonzero(inside != target))
+
+    def advance(self, target: Vector, longest: float) -> tuple[Vector, float]:
+        """Walk towards `target` up to the face's edge, or `longest` of the way. Gives the point and fraction."""
+        moved, fraction, _ = _walk(self.position, target, self.floor, self.ceiling, longest)
+        return self.point(moved), fraction
+
+    def snap(self, distance: float) -> Vector | None:
+        """The point with every gap shorter than `distance` closed, if there is one."""
+        low, high = self.position - self.floor <= distance, self.ceiling - self.position <= distance
+        if not (low | high).any():
+            return None
+        return self.point(np.where(low, self.floor, np.where(high, self.ceiling, self.position)))
+
+
+def _walk(
+    start: Vector, target: Vector, floor: Vector, ceiling: Vector, longest: float
+) -> tuple[Vector, float, Mask]:
+    step = target - start
+    ends = np.where(step > 0, ceiling, floor)
+    times = _times_to_close(np.abs(ends - start), np.abs(step))
+    fraction = float(times.min(initial=longest))
+    stopped = times <= _reached(fraction, step, start)
+    moved = target if fraction == 1 else start + _moving(fraction, step, start) * step
+    return np.where(stopped, ends, np.clip(moved, floor, ceiling)), fraction, stopped
+
+
+def _shortest(step: Vector, start: Vector) -> float:
+    """The fraction of `step` that is lost in the rounding of `start`."""
+    length = float(np.abs(step).max(initial=0))
+    return min(1e-3, 4e-16 * float(np.abs(start).max(initial=0)) / length + 1e-100) if length else 0.0
+
+
+def _moving(fraction: float, step: Vector, start: Vector) -> float:
+    return fraction if fraction > _shortest(step, start) else 0.0
+
+
+def _reached(fraction: float, step: Vector, start: Vector) -> float:
+    return fraction * (1 + _NO_STEP) + _shortest(step, start)
+
+
+class SortedFace(Face):
+    """A face with SLOPE: held assets form levels of equal size, and each level not at a kink is an unknown."""
+
+    def __init__(self, problem: Problem, weights: Vector, lambdas: Vector) -> None:
+        self.weights = weights
+        held = weights.nonzero()[0]
+        self.order = order = held[np.argsort(-np.abs(weights[held]))]
+        signed = weights[order]
+        self.signs, sizes = np.sign(signed), np.abs(signed)
+        starts = run_starts(sizes)
+        self.lengths = np.diff(starts, append=len(order))
+        self.levels = sizes[starts]
+        floor, ceiling, slopes = _pieces(problem, order, signed)
+        long = signed > 0
+        floor, ceiling = np.where(long, floor, -ceiling), np.where(long, ceiling, -floor)
+        floor, ceiling = np.maximum.reduceat(floor, starts), np.minimum.reduceat(ceiling, starts)
+        self.moves = (floor < self.levels) & (self.levels < ceiling)
+        self.floor, self.ceiling = (
+            np.where(self.moves, floor, self.levels),
+            np.where(self.moves, ceiling, self.levels),
+        )
+        members = np.repeat(self.moves, self.lengths)
+        self.free, self.free_signs = order[members], self.signs[members]
+        self.starts = self.lengths[self.moves].cumsum() - self.lengths[self.moves]
+        self.position = self.levels[self.moves]
+        ranked = self.signs * lambdas[: len(order)]
+        self.slopes = (ranked if slopes is None else ranked + slopes)[members]
+
+    def curvature(self, quadratic: Quadratic) -> Quadratic:
+        return quadratic.grouped(self.free, self.free_signs, self.starts)
+
+    def reduce(self, coefficients: Matrix) -> Matrix:
+        return np.add.reduceat(coefficients * self.free_signs, self.starts, axis=-1)
+
+    def point(self, unknowns: Vector | float) -> Vector:
+        return self._point_at(self._levels(unknowns))
+
+    def project(self, target: Vector) -> tuple[Vector, int]:
+        wanted = self._levels(target)
+        if not len(wanted):
+            return self.weights, 0
+        heaviness = np.where(self.moves, self.lengths, 1e12)
+        pooled = isotonic_regression(wanted, weights=heaviness, increasing=False)
+        starts = pooled.blocks[:-1]
+        alone = np.repeat(np.diff(pooled.blocks) == 1, np.diff(pooled.blocks))
+        levels = self._merged(np.where(alone, wanted, pooled.x), starts, ~self.moves, self.levels)
+        return self._point_at(levels), int(np.count_nonzero(levels != wanted))
+
+    def advance(self, target: Vector, longest: float) -> tuple[Vector, float]:
+        wanted = self._levels(target)
+        step = wanted - self.levels
+        meeting = _times_to_close(-np.diff(self.levels), np.diff(step))
+        moved, fraction, stopped = _walk(
+            self.levels, wanted, self.floor, self.ceiling, float(meeting.min(initial=longest))
+        )
+        joined = (meeting <= _reached(fraction, step, self.levels)) | (np.diff(moved) > 0)
+        return self._point_at(
+            self._merged(moved, _unjoined(joined, len(moved)), stopped | ~self.moves, moved)
+        ), fraction
+
+    def snap(self, distance: float) -> Vector | None:
+        low, high = self.levels - self.floor <= distance, self.ceiling - self.levels <= distance
+        joined = -np.diff(self.levels) <= distance
+        levels = np.where(low, self.floor, np.where(high, self.ceiling, self.levels))
+        levels = self._merged(levels, _unjoined(joined, len(levels)), low | high, levels)
+        return None if (levels == self.levels).all() else self._point_at(levels)
+
+    def _merged(self, levels: Vector, starts: Indices, pinned: Mask, pins: Vector) -> Vector:
+        """Give each run of levels one value: that of a pinned member if it has one."""
+        floor, ceiling = np.where(pinned, pins, self.floor), np.where(pinned, pins, self.ceiling)
+        shared = np.minimum(
+            np.maximum(levels[starts], np.maximum.reduceat(floor, starts)),
+            np.minimum.reduceat(ceiling, starts),
+        )
+        merged: Vector = np.clip(np.repeat(shared, np.diff(starts, append=len(levels))), floor, ceiling)
+        return merged
+
+    def _levels(self, unknowns: Vector | float) -> Vector:
+        levels = self.levels.copy()
+        levels[self.moves] = unknowns
+        return levels
+
+    def _point_at(self, levels: Vector) -> Vector:
+        weights = np.zeros(len(self.weights))
+        weights[self.order] = self.signs * np.repeat(levels, self.lengths)
+        return weights
+
+
+def _unjoined(joined: Mask, count: int) -> Indices:
+    return np.append(True, ~joined)[:count].nonzero()[0]
+
+
+def face_at(problem: Problem, weights: Vector) -> Face:
+    return SortedFace(problem, weights, problem.slope.lambdas) if problem.slope else Face(problem, weights)

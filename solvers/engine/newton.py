@@ -1,0 +1,65 @@
+"""The fast stage: jump to a face's minimum, then change every wrong part of the pattern at once.
+
+This primal-dual active-set method usually ends in a few steps. It can also cycle, and then gives up.
+"""
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.engine.attempt import EXACT, Attempt
+from solvers.engine.face_system import FaceSystem
+from solvers.engine.faces import face_at, nudged
+from solvers.engine.optimality import forces, gains
+from solvers.engine.polish import polish
+from solvers.problem import GROSS
+
+_FEWEST_RELEASED = 24
+
+
+def newton(attempt: Attempt, weights: Vector, multipliers: Vector, patience: int) -> bool:
+    """True if solved. Gives up after `patience` steps that fail to reduce the number of changes."""
+    problem, scales = attempt.problem, attempt.scales
+    lower, upper = problem.limit_ends
+    ranged = (lower < upper) & ((lower > -np.inf) | (upper < np.inf))
+    has_ranges = bool(np.count_nonzero(ranged))
+    sides = attempt.sides(multipliers)
+    fewest_changes, largest_face = np.inf, 0
+    while patience >= 0:
+        attempt.count()
+        face = face_at(problem, weights)
+        system = FaceSystem(problem, scales, face, sides)
+        unknowns, multipliers = system.solve()
+        target = face.point(unknowns)
+        weights, changes = face.project(unknowns)
+        force = forces(problem, target, multipliers)
+        new_sides = sides
+        if has_ranges:
+            values = problem.limit_values(weights)
+            values[:GROSS] = problem.rows.matrix.dot(target)
+            margin = 0.1 * EXACT * scales.limit_sizes(target)
+            broken = (values > upper + margin) * 1.0 - (values < lower - margin)
+            new_sides = np.where(sides == 0, broken, sides * ~(ranged & (sides * multipliers < 0)))
+            changes += int(np.count_nonzero(new_sides != sides))
+
+        up, down = gains(problem, weights, force, multipliers)
+        gain = np.maximum(up, down)
+        if not problem.slope:
+            gain[face.free] = 0
+        released = (gain > EXACT * scales.force_sizes(target, multipliers)).nonzero()[0]
+        changes += len(released)
+        if not changes:
+            return polish(attempt, face, system, sides, unknowns, multipliers)
+
+        most = max(_FEWEST_RELEASED, len(face.free))
+        if len(released) > most and not problem.slope:
+            released = released[np.argpartition(gain[released] / scales.deviations[released], -most)[-most:]]
+        pushes = gain[released] / scales.stiffness
+        weights[released] = nudged(
+            weights[released], np.where(up[released] > down[released], pushes, -pushes)
+        )
+        sides = new_sides
+        if changes < fewest_changes or len(face.free) > 1.3 * largest_face:
+            fewest_changes, largest_face = changes, max(largest_face, len(face.free))
+        else:
+            patience -= 1
+    return False

@@ -1,0 +1,32 @@
+"""The last step: full precision on the final face, with exact zeros and ties."""
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.engine.attempt import Attempt
+from solvers.engine.face_system import FaceSystem
+from solvers.engine.faces import Face, face_at
+
+_DUST = 1e-11  # of the largest weight
+
+
+def polish(
+    attempt: Attempt, face: Face, system: FaceSystem, sides: Vector, unknowns: Vector, multipliers: Vector
+) -> bool:
+    """Offer the face's exact minimum. True if it solves the problem."""
+    problem = attempt.problem
+    unknowns, multipliers, _ = system.refine(unknowns, multipliers, None, passes=1 if system.exact else 4)
+    weights, _ = face.project(unknowns)
+    # A weight can belong at a kink with no force holding it there. Only rounding then keeps it away.
+    snapped = face_at(problem, weights).snap(_DUST * float(np.abs(weights).max()))
+    if snapped is not None:
+        smaller = face_at(problem, snapped)
+        again = FaceSystem(problem, attempt.scales, smaller, sides)
+        moved, pushes, _ = again.refine(smaller.position, multipliers, None, passes=3)
+        tidy, _ = smaller.project(moved)
+        if attempt.offer(tidy, pushes) or attempt.offer(tidy, multipliers):
+            return True
+    if attempt.offer(weights, multipliers):
+        return True
+    unknowns, multipliers, _ = system.refine(unknowns, multipliers, None, passes=3)
+    return attempt.offer(face.project(unknowns)[0], multipliers)

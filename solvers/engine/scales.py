@@ -1,0 +1,66 @@
+"""A problem's own units, which make every tolerance relative: daily returns and dollars take the same steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.problem import GROSS, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    deviations: Vector  # sqrt(Q_ii), kept above zero
+    variance: float  # a typical Q_ii
+    stiffness: float  # the objective's typical change in slope across a portfolio's width
+    row_sizes: Vector  # the largest coefficient of each limit
+    charge: float  # the steepest slope of the penalty and costs
+    pull: float  # the largest linear coefficient
+    width: float  # the least gross exposure that the constraints suggest; 0 if they suggest none
+
+    @staticmethod
+    def of(problem: Problem) -> "Scales":
+        diagonal = problem.quadratic.diagonal
+        # The median, as one bad price can raise the mean a thousandfold.
+        variance = float(np.sort(diagonal)[len(diagonal) // 2]) or float(diagonal.max())
+        row_sizes = np.ones(len(problem.rows.lower) + 2)
+        width = 0.0
+        if len(row_sizes) > 2:
+            largest = np.abs(problem.rows.matrix).max(axis=1)
+            row_sizes[:GROSS] = largest + (largest == 0)
+            width = float(
+                (np.maximum(problem.rows.lower, -problem.rows.upper) / row_sizes[:GROSS]).max(initial=0)
+            )
+        charge = 0.0 if problem.l1 is None else float(problem.l1.max())
+        if problem.slope:
+            charge += float(problem.slope.lambdas[0])
+        if problem.trading:
+            charge += float(max(problem.trading.buy.max(), problem.trading.sell.max()))
+            width = max(width, float(np.abs(problem.trading.current).sum()))
+        pull = float(np.abs(problem.linear).max())
+        reach = width or _reach(problem)
+        stiffness = (variance + (pull + charge) / reach) or 1.0
+        variance = variance or stiffness
+        deviations = np.sqrt(np.maximum(diagonal, 1e-8 * variance))
+        return Scales(deviations, variance, stiffness, row_sizes, charge, pull, width)
+
+    def force_sizes(self, weights: Vector, multipliers: Vector) -> Vector:
+        """For each asset, the size of the terms in its optimality condition.
+
+        As |Q_ij| <= deviations_i deviations_j, the first term bounds the gradient's. Charges and
+        multipliers count for a hundredth: they often cancel, and must not hide an error in the rest.
+        """
+        risk = float(self.deviations.dot(np.abs(weights)))
+        cancelling = self.charge + float(np.abs(multipliers).dot(self.row_sizes))
+        sizes: Vector = self.deviations * risk + (self.pull + 0.01 * cancelling + 1e-300)
+        return sizes
+
+    def limit_sizes(self, weights: Vector) -> Vector:
+        """For each limit, the size of the terms that are added up in it."""
+        return self.row_sizes * (max(float(np.abs(weights).sum()), self.width) + 1e-300)
+
+
+def _reach(problem: Problem) -> float:
+    """How large the bounds let a portfolio grow."""
+    widest = float(np.maximum(problem.upper, -problem.lower).max())
+    return min(widest, problem.max_gross) or np.inf

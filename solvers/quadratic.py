@@ -1,0 +1,193 @@
+"""The matrix Q of a quadratic form, either dense or as low rank plus diagonal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from solvers.arrays import Indices, Matrix, Vector
+
+# Takes one right-hand side, or one in each column.
+Solve = Callable[[Vector], Vector]
+
+_SINGULAR_PIVOT = 2e-13  # of its diagonal entry; rounding alone leaves pivots nearly this large
+_DAMPING = 1e-10
+_WOODBURY_DAMPING = 1e-9
+
+
+def cholesky(matrix: Matrix, fallback: float | Vector, damping: float = _DAMPING) -> tuple[Matrix, bool]:
+    """The lower factor, and whether it is exact.
+
+    A singular matrix has its diagonal raised a little, by `fallback` where that is zero. Solves with
+    such a factor are proximal steps, which reach an exact solution when repeated.
+    """
+    diagonal = matrix.diagonal()
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
+    if not failed and (factor.diagonal() ** 2 / diagonal).min() > _SINGULAR_PIVOT:
+        return factor, True
+    sizes = np.where(diagonal > 0, diagonal, fallback)
+    while damping < 1:
+        factor, failed = lapack.dpotrf((matrix + np.diag(damping * sizes)).T, lower=1, clean=0, overwrite_a=1)
+        if not failed:
+            return factor, False
+        damping *= 30
+    raise np.linalg.LinAlgError("the matrix is not positive semidefinite")
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """A symmetric positive semidefinite matrix."""
+
+    matrix: Matrix
+
+    @property
+    def diagonal(self) -> Vector:
+        return self.matrix.diagonal()
+
+    def times(self, weights: Vector) -> Vector:
+        if len(weights) > 160:
+            held = weights.nonzero()[0]
+            if 5 * len(held) < len(weights):
+                return weights[held] @ self.matrix[held]
+            return blas.dsymv(1.0, self.matrix.T, weights)  # type: ignore[no-any-return]
+        return self.matrix.dot(weights)  # type: ignore[no-any-return]
+
+    def rows(self, assets: Indices) -> Matrix:
+        return self.matrix[assets]
+
+    def restricted(self, assets: Indices) -> "Dense":
+        return Dense(self.matrix.take(assets, 0).take(assets, 1))
+
+    def grouped(self, assets: Indices, signs: Vector, starts: Indices) -> "Dense":
+        """The form in one unknown for each run of `assets`, whose members move together by their signs."""
+        if 8 * len(starts) < len(assets):
+            members = np.zeros((len(starts), len(self.matrix)))
+            members[np.repeat(np.arange(len(starts)), np.diff(starts, append=len(assets))), assets] = signs
+            return Dense(members @ self.matrix @ members.T)
+        half = sum_runs(self.matrix, assets, signs, starts)
+        return Dense(sum_runs(half.T, assets, signs, starts))
+
+    def scaled(self, factor: float) -> "Dense":
+        return Dense(factor * self.matrix)
+
+    def shifted(self, diagonal: Vector | float) -> "Dense":
+        matrix = self.matrix.copy()
+        matrix.flat[:: len(matrix) + 1] += diagonal
+        return Dense(matrix)
+
+    def dense(self) -> Matrix:
+        return self.matrix
+
+    def factorised(self, fallback: float) -> tuple[Solve, bool]:
+        """A solver for Q, and whether it is exact (see `cholesky`)."""
+        factor, exact = cholesky(self.matrix, fallback)
+        return lambda right: lapack.dpotrs(factor, right, lower=1)[0], exact
+
+    def inverse(self, shift: float) -> Solve:
+        """The product of a vector with (Q + shift I)^-1: dearer to set up than a solve, cheaper to repeat."""
+        factor, _ = cholesky(self.shifted(shift).matrix, shift)
+        inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+        return lambda right: (
+            blas.dsymv(1.0, inverse, right, lower=1)
+            if right.ndim == 1
+            else blas.dsymm(1.0, inverse, right, lower=1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank:
+    """`loadings @ loadings.T + diag(specific)`, without that matrix ever being built for many assets."""
+
+    loadings: Matrix  # assets x rank, in row order
+    specific: Vector
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        common: Vector = np.einsum("ij,ij->i", self.loadings, self.loadings)
+        return common + self.specific
+
+    def times(self, weights: Vector) -> Vector:
+        held = weights.nonzero()[0]
+        exposure = (
+            weights[held] @ self.loadings[held] if 5 * len(held) < len(weights) else weights @ self.loadings
+        )
+        product: Vector = self.loadings @ exposure + self.specific * weights
+        return product
+
+    def rows(self, assets: Indices) -> Matrix:
+        rows = self.loadings[assets] @ self.loadings.T
+        rows[np.arange(len(assets)), assets] += self.specific[assets]
+        return rows
+
+    def restricted(self, assets: Indices) -> "Quadratic":
+        return cheapest_form(self.loadings[assets], self.specific[assets])
+
+    def grouped(self, assets: Indices, signs: Vector, starts: Indices) -> "Quadratic":
+        loadings = sum_runs(self.loadings, assets, signs, starts)
+        return cheapest_form(loadings, np.add.reduceat(self.specific[assets], starts))
+
+    def scaled(self, factor: float) -> "LowRank":
+        return LowRank(np.sqrt(factor) * self.loadings, factor * self.specific)
+
+    def shifted(self, diagonal: Vector | float) -> "LowRank":
+        return LowRank(self.loadings, self.specific + diagonal)
+
+    def dense(self) -> Matrix:
+        matrix = self.loadings @ self.loadings.T
+        matrix.flat[:: len(matrix) + 1] += self.specific
+        return matrix
+
+    def factorised(self, fallback: float) -> tuple[Solve, bool]:
+        least = _WOODBURY_DAMPING * np.where(self.diagonal > 0, self.diagonal, fallback)
+        # Woodbury's identity cancels badly well before it needs damping.
+        return self._woodbury(np.maximum(self.specific, least)), bool((self.specific > 1e4 * least).all())
+
+    def inverse(self, shift: float) -> Solve:
+        return self._woodbury(self.specific + shift)
+
+    def _woodbury(self, specific: Vector) -> Solve:
+        root = 1 / np.sqrt(specific)
+        whitened = self.loadings * root[:, None]
+        core = whitened.T @ whitened
+        core.flat[:: len(core) + 1] += 1
+        factor, _ = cholesky(core, 1.0, damping=1e-15)
+
+        def solve(right: Vector) -> Vector:
+            scale = root if right.ndim == 1 else root[:, None]
+            right = right * scale
+            solved: Vector = (
+                right - whitened @ lapack.dpotrs(factor, whitened.T @ right, lower=1)[0]
+            ) * scale
+            return solved
+
+        return solve
+
+
+Quadratic = Dense | LowRank
+
+
+def cheapest_form(loadings: Matrix, specific: Vector) -> Quadratic:
+    """`loadings @ loadings.T + diag(specific)` in the form that is quicker to factorise."""
+    assets, rank = loadings.shape
+    if assets > 1.5 * rank + 50:
+        return LowRank(np.ascontiguousarray(loadings), specific)
+    return Dense(LowRank(loadings, specific).dense())
+
+
+def sum_runs(matrix: Matrix, rows: Indices, signs: Vector, starts: Indices) -> Matrix:
+    """The signed sum of each run of `rows`. Most runs are single, and a copy beats `reduceat` there."""
+    sums = matrix[rows[starts]]
+    sums *= signs[starts, None]
+    if len(starts) < len(rows):
+        lengths = np.diff(starts, append=len(rows))
+        for run in (lengths > 4).nonzero()[0]:
+            members = slice(starts[run], starts[run] + lengths[run])
+            sums[run] = signs[members] @ matrix[rows[members]]
+        for offset in range(1, 4):
+            runs = ((lengths > offset) & (lengths <= 4)).nonzero()[0]
+            if len(runs):
+                at = starts[runs] + offset
+                sums[runs] += matrix[rows[at]] * signs[at, None]
+    return sums

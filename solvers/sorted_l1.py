@@ -1,0 +1,48 @@
+"""The SLOPE penalty and its proximal operator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtri
+
+from solvers.arrays import Indices, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class SortedL1:
+    """The sum of lambdas[i] times the i-th largest |weight|."""
+
+    lambdas: Vector  # non-increasing, non-negative
+
+    def value(self, weights: Vector) -> float:
+        return float(self.lambdas @ np.sort(np.abs(weights))[::-1])
+
+    def prox(self, point: Vector) -> Vector:
+        """The minimiser of `value(w) + |w - point|^2 / 2`: shrink the sorted sizes, then restore their order."""
+        sizes = np.abs(point)
+        order = sizes.argsort()
+        shrunk = isotonic_regression(sizes[order] - self.lambdas[::-1]).x
+        sizes[order] = np.maximum(shrunk, 0, out=shrunk)
+        return np.copysign(sizes, point, out=sizes)
+
+
+def quantile_lambdas(assets: int, q: float) -> Vector:
+    """`Phi^-1(1 - q i / 2N)` for i = 1..N, scaled so that the first is 1."""
+    quantiles: Vector = -ndtri(q * np.arange(1, assets + 1) / (2 * assets))
+    return quantiles / float(quantiles[0])
+
+
+def run_starts(values: Vector) -> Indices:
+    """Where each run of equal values begins."""
+    begins = np.ones(len(values), dtype=bool)
+    np.not_equal(values[1:], values[:-1], out=begins[1:])
+    return begins.nonzero()[0]
+
+
+def groups_by_size(weights: Vector) -> list[Indices]:
+    """The held assets in groups of exactly equal |weight|, the largest first."""
+    held = weights.nonzero()[0]
+    order = held[np.argsort(-np.abs(weights[held]), kind="stable")]
+    starts = run_starts(np.abs(weights[order])).tolist()
+    return [order[start:end] for start, end in zip(starts, [*starts[1:], len(order)], strict=False)]
