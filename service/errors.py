@@ -40,3 +40,8 @@ def invalid_data(field: str, detail: str) -> Refusal:
 
 def too_large(field: str, detail: str) -> Refusal:
     return field_refusal("too_large", field, detail)
+
+
+def internal_error(request_id: str) -> Refusal:
+    detail = f"The fault is sparsefolio's, not the request's. The server's log has it under {request_id}."
+    return Refusal("internal_error", detail)

@@ -1,6 +1,6 @@
 """The sizes beyond which a request is refused."""
 
-from pydantic import BaseModel, PositiveFloat, PositiveInt
+from pydantic import BaseModel, NonNegativeInt, PositiveFloat, PositiveInt
 
 
 class Limits(BaseModel):
@@ -15,5 +15,11 @@ class Limits(BaseModel):
     max_path_points: PositiveInt = 2_000
     max_bootstrap_samples: PositiveInt = 100_000
     max_batch_jobs: PositiveInt = 10_000
+    max_queued_jobs: PositiveInt = 100_000
+    max_waiting_calls: NonNegativeInt = 100
+    max_buffered_bytes: PositiveInt = 2**30  # of all the request bodies held at once
+    max_store_bytes: PositiveInt = 4 * 2**30
+    max_cache_bytes: NonNegativeInt = 256 * 2**20
+    upload_seconds: PositiveFloat = 300
     call_seconds: PositiveFloat = 30
     job_seconds: PositiveFloat = 3_600

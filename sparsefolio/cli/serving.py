@@ -30,8 +30,16 @@ def serve(
     launch.serve(host=host, port=port, data_dir=data_dir, workers=workers, allow_no_key=allow_no_key or None)
 
 
-def worker(workers: Workers = None) -> None:
+def worker(
+    workers: Workers = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(
+            help="Without a Redis URL: join the `serve` that uses this folder.", show_default=".sparsefolio"
+        ),
+    ] = None,
+) -> None:
     """Run jobs from the Redis at SPARSEFOLIO_REDIS_URL, on any machine that reaches it."""
     from service.running import launch
 
-    launch.work(workers=workers)
+    launch.work(workers=workers, data_dir=data_dir)

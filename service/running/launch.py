@@ -1,0 +1,133 @@
+"""The `serve` and `worker` commands, from flags to a clean exit."""
+
+import asyncio
+import contextlib
+import ipaddress
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from service.logs import start_logging
+from service.processes.nursery import Nursery
+from service.settings import PREFIX, CannotStart, Settings
+from service.validation import suggestion
+
+logger = logging.getLogger(__name__)
+
+_KINDS_MODULE = "service.kinds"
+_CLIENT_VARIABLES = {f"{PREFIX}URL", f"{PREFIX}API_KEY"}
+
+
+def serve(kinds_module: str = _KINDS_MODULE, **flags: Any) -> None:
+    with _clear_failures(), contextlib.ExitStack() as stack:
+        settings = _read_settings(flags)
+        from service.storage.embedded import EmbeddedStore
+
+        listener = stack.enter_context(_bind(settings))
+        store = None if settings.redis_url else EmbeddedStore(settings.data_dir)
+        if store:
+            stack.enter_context(store.running())
+            settings = settings.model_copy(update={"redis_url": store.url})
+        nursery = stack.enter_context(contextlib.closing(Nursery(settings, kinds_module)))
+        # Imported only now, to load at the same time as the nursery does.
+        import uvloop
+
+        from service.running.api import run_api
+
+        async def run() -> None:
+            await run_api(settings, nursery, listener, store, kinds_module, _stop_on_signals())
+
+        uvloop.run(run())
+
+
+def work(kinds_module: str = _KINDS_MODULE, **flags: Any) -> None:
+    with _clear_failures():
+        settings = _read_settings(flags)
+        if not settings.workers:
+            raise CannotStart("A worker needs --workers 1 or more.")
+        settings = settings.model_copy(update={"redis_url": settings.redis_url or _embedded_url(settings)})
+        with contextlib.closing(Nursery(settings, kinds_module)) as nursery:
+            import uvloop
+
+            uvloop.run(_run_worker(settings, nursery))
+
+
+async def _run_worker(settings: Settings, nursery: Nursery) -> None:
+    from service.running.backend import open_backend
+
+    stop = _stop_on_signals()
+    async with open_backend(settings, nursery, stop):
+        logger.info("Working", extra={"workers": settings.workers})
+        await stop.wait()
+
+
+def _embedded_url(settings: Settings) -> str:
+    from service.storage.embedded import socket_path, socket_url
+
+    if not socket_path(settings.data_dir).exists():
+        raise CannotStart(
+            f"A worker needs the service's store. Set {PREFIX}REDIS_URL, or give the --data-dir of a "
+            "sparsefolio serve that is running on this machine."
+        )
+    return socket_url(settings.data_dir)
+
+
+@contextlib.contextmanager
+def _clear_failures() -> Iterator[None]:
+    if os.name != "posix":
+        sys.exit(
+            "The service runs on Linux and macOS. On Windows use WSL or Docker; the client works anywhere."
+        )
+    # Until the event loop takes over, so that the embedded store is stopped even then.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        yield
+    except CannotStart as error:
+        sys.exit(f"Cannot start: {error}")
+
+
+def _stop_on_signals() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+def _read_settings(flags: dict[str, Any]) -> Settings:
+    try:
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        # The values are left out, as they may be secret.
+        faults = (
+            f"{PREFIX}{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ')}."
+            for fault in error.errors()
+        )
+        raise CannotStart(" ".join(faults)) from None
+    start_logging(settings.log_level)
+    for variable in os.environ.keys() - _CLIENT_VARIABLES:
+        name = variable.removeprefix(PREFIX).lower()
+        if variable.startswith(PREFIX) and name not in Settings.model_fields:
+            logger.warning("%s is no setting; %s", variable, suggestion(name, Settings.model_fields))
+    return settings
+
+
+def _bind(settings: Settings) -> socket.socket:
+    where = f"{settings.host}:{settings.port}"
+    try:
+        found = socket.getaddrinfo(settings.host or None, settings.port, type=socket.SOCK_STREAM)
+        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        if not (ipaddress.ip_address(address[0]).is_loopback or settings.api_keys or settings.allow_no_key):
+            raise CannotStart(
+                f"Anyone who can reach {where} could use the service and read its datasets. "
+                f"Set {PREFIX}API_KEYS, or pass --allow-no-key."
+            )
+        return socket.create_server(address, family=family, backlog=2048)
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise CannotStart(f"Cannot listen on {where}: {cause}. Choose another --port or --host.") from None

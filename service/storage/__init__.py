@@ -1,0 +1,1 @@
+"""What is kept in Redis: cached answers, datasets and jobs."""

@@ -1,0 +1,32 @@
+-- ARGV: budget in bytes, seconds to live, and optionally digest, answer, dataset keys.
+-- Drops the oldest entries until the rest fit the budget.
+local budget, seconds, digest, answer = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3], ARGV[4]
+local ages, sizes = PREFIX .. 'cache-ages', PREFIX .. 'cache-sizes'
+local OVERHEAD = 512
+
+-- The cache is not worth a write to disk.
+redis.set_repl(redis.REPL_NONE)
+
+local function drop(entry)
+    redis.call('DEL', PREFIX .. 'cache:' .. entry)
+    redis.call('ZREM', ages, entry)
+    redis.call('HINCRBY', sizes, 'total', 0 - (redis.call('HGET', sizes, entry) or 0))
+    redis.call('HDEL', sizes, entry)
+end
+
+if digest and #answer + OVERHEAD <= budget / 4 then
+    drop(digest)
+    local key = PREFIX .. 'cache:' .. digest
+    redis.call('HSET', key, 'answer', answer, 'datasets', ARGV[5])
+    redis.call('EXPIRE', key, seconds)
+    redis.call('ZADD', ages, now(), digest)
+    redis.call('HSET', sizes, digest, #answer + OVERHEAD)
+    redis.call('HINCRBY', sizes, 'total', #answer + OVERHEAD)
+end
+while true do
+    local oldest = redis.call('ZRANGE', ages, 0, 0, 'WITHSCORES')
+    if not oldest[1] then break end
+    local fits = tonumber(redis.call('HGET', sizes, 'total') or 0) <= budget
+    if fits and oldest[2] + seconds > tonumber(now()) then break end
+    drop(oldest[1])
+end

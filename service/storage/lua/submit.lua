@@ -1,0 +1,52 @@
+-- ARGV: options as JSON, then id, kind, digest and request for each job.
+-- Saves all the jobs or none.
+local options = cjson.decode(ARGV[1])
+local owner, retention, created = options.owner, options.retention, now()
+local FIELDS = 4
+local total = (#ARGV - 1) / FIELDS
+
+if options.receipt_key ~= '' then
+    local receipt = redis.call('GET', options.receipt_key)
+    if receipt then return receipt end
+end
+if redis.call('ZCARD', PREFIX .. 'unfinished') + total > options.max_queued then return false end
+
+local batch = ''
+if options.batch ~= '' then
+    batch = PREFIX .. 'batch:' .. owner .. ':' .. options.batch
+    redis.call('HSET', batch, 'format', FORMAT, 'total', total, 'created', created,
+        'succeeded', 0, 'failed', 0, 'cancelled', 0)
+end
+
+local function shared_work(digest)
+    local id = options.share and redis.call('GET', digest)
+    if not id then return end
+    local work = redis.call('HMGET', PREFIX .. 'work:' .. id, 'state', 'datasets')
+    if work[1] and all_exist(work[2]) then return id, work[1] end
+end
+
+local last = redis.call('ZRANGE', PREFIX .. 'unfinished', -1, -1, 'WITHSCORES')[2] or 0
+for i = 2, #ARGV, FIELDS do
+    local job, kind = PREFIX .. 'job:' .. owner .. ':' .. ARGV[i], ARGV[i + 1]
+    local digest = PREFIX .. 'digest:' .. ARGV[i + 2]
+    local id, state = shared_work(digest)
+    if not id then
+        id = ARGV[i]
+        redis.call('HSET', PREFIX .. 'work:' .. id, 'format', FORMAT, 'owner', owner, 'kind', kind,
+            'digest', ARGV[i + 2], 'state', 'queued', 'progress', 0, 'attempts', 0, 'request', ARGV[i + 3])
+        redis.call('SET', digest, id)
+        last = last + 1
+        redis.call('ZADD', PREFIX .. 'unfinished', last, id)
+        redis.call('ZADD', PREFIX .. 'unoffered', last, id)
+    end
+    redis.call('HSET', job, 'format', FORMAT, 'kind', kind, 'work', id, 'batch', batch, 'created', created)
+    if state == 'succeeded' then
+        end_job(job, state, retention)
+        redis.call('EXPIRE', PREFIX .. 'work:' .. id, retention, 'GT')
+        redis.call('EXPIRE', digest, retention, 'GT')
+    else
+        redis.call('SADD', PREFIX .. 'claims:' .. id, job)
+    end
+end
+if options.receipt_key ~= '' then redis.call('SET', options.receipt_key, options.receipt, 'EX', retention) end
+return options.receipt
