@@ -1,0 +1,69 @@
+"""Figures that describe a portfolio, and how it follows a benchmark. An undefined one is None."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.quadratic import Quadratic
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    quotient = top / bottom if bottom else math.inf
+    return quotient if math.isfinite(quotient) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    volatility: float
+    contributions: Vector | None  # shares of the variance
+    diversification_ratio: float | None
+    risk_diversification: float | None
+
+
+def risk_of(weights: Vector, covariance: Quadratic) -> Risk:
+    parts = weights * covariance.times(weights)
+    variance, deviations = float(parts.sum()), np.sqrt(covariance.diagonal)
+    # Below this the variance is the rounding error of its own sum.
+    if variance <= 1e-15 * float(deviations @ np.abs(weights)) ** 2:
+        return Risk(0.0, None, None, None)
+    volatility, shares = math.sqrt(variance), parts / variance
+    return Risk(
+        volatility,
+        shares,
+        float(deviations @ weights) / volatility,
+        1 / (len(weights) * float(shares @ shares)),
+    )
+
+
+def weight_diversification(weights: Vector) -> float | None:
+    """From 1/N for one holding to 1 for equal weights; shorts can take it lower."""
+    return ratio(float(weights.sum()) ** 2, len(weights) * float(weights @ weights))
+
+
+@dataclass(frozen=True)
+class TrackingFigures:
+    mean_difference: float
+    difference_volatility: float | None
+    information_ratio: float | None
+    correlation: float | None
+    beta: float | None
+    r_squared: float | None
+
+
+def tracking_figures(portfolio: Vector, benchmark: Vector) -> TrackingFigures:
+    differences = portfolio - benchmark
+    mean = float(differences.mean())
+    volatility = float(differences.std(ddof=1)) if len(differences) > 1 else None
+    ours, theirs = portfolio - portfolio.mean(), benchmark - benchmark.mean()
+    cross, spread = float(ours @ theirs), float(theirs @ theirs) * bool(np.ptp(benchmark))
+    unexplained = ratio(float(differences @ differences), spread)
+    return TrackingFigures(
+        mean,
+        volatility,
+        ratio(mean, volatility or 0.0),
+        ratio(cross, math.sqrt(float(ours @ ours) * spread)),
+        ratio(cross, spread),
+        None if unexplained is None else 1 - unexplained,
+    )
