@@ -12,6 +12,7 @@ from service.errors import invalid_data
 from service.files.blocks import Block
 from service.files.dates import read_dates
 from service.files.grid import check_size, place, shown
+from service.files.headings import folded
 from service.files.layouts import Layout
 from service.files.values import Values
 from service.limits import Limits
@@ -49,7 +50,7 @@ def arrange(
         return place(block.rows[cells.index(cell)], column, layout.headings[column])
 
     moments, date_order = read_dates(cells, date_order, where, warnings)
-    assets, asset = _assets(block, layout)
+    assets, asset = _assets(block, layout, warnings)
     # The time of day is kept only where it tells rows apart.
     dates, period = _periods(cells, {cell: moment.date().isoformat() for cell, moment in moments.items()})
     if len(dates) < len(moments):
@@ -92,7 +93,7 @@ def _periods(cells: list[str], labels: dict[str, str]) -> tuple[list[str], Indic
     return dates, np.array([position[labels[cell]] for cell in cells], dtype=np.intp)
 
 
-def _assets(block: Block, layout: Layout) -> tuple[list[str] | None, Indices]:
+def _assets(block: Block, layout: Layout, warnings: list[Notice]) -> tuple[list[str] | None, Indices]:
     column = layout.asset_column
     if column is None:
         return None, np.zeros(len(block.rows), dtype=np.intp)
@@ -102,6 +103,14 @@ def _assets(block: Block, layout: Layout) -> tuple[list[str] | None, Indices]:
         if not 0 < len(name) <= 256:
             at = place(block.rows[indices.index(index)], column, layout.headings[column])
             raise invalid_data("file", f"{at}: the asset needs a name of 1 to 256 characters.")
+    spellings: dict[str, str] = {}
+    for name in position:
+        if (other := spellings.setdefault(folded(name), name)) != name:
+            message = (
+                f"{shown(other)} and {shown(name)} were read as two assets. If they are one, spell it alike."
+            )
+            warnings.append(Notice(code="similar_names", message=message))
+            break
     return list(position), np.array(indices, dtype=np.intp)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 
 from service.files.date_spellings import is_spelled_date, numeric_style
-from service.files.grid import Grid, check_size, place, shown
+from service.files.grid import Grid, check_assets, check_size, place, shown
 from service.files.headings import asset_rank, names_dates
 from service.files.numbers import is_missing, is_number, is_text
 from service.limits import Limits
@@ -41,6 +41,13 @@ class Block:
 
 
 def find_blocks(grid: Grid, date_heading: str | None, limits: Limits) -> list[Block]:
+    widest = max(
+        (grid.width(row) for row, line in enumerate(grid.lines) if len(line) > 8 * limits.max_assets),
+        default=0,
+    )
+    check_assets(widest // 8, limits)  # an asset may have eight fields
+    if grid.kind:  # this API's own form, in which nothing needs finding
+        return [Block(grid, [0], None if grid.cell(0, 0) else 0, list(range(1, len(grid.lines))))]
     blocks = list(islice(_dated_blocks(grid, date_heading), _MAX_TABLES))
     if not blocks and (turned := _turned(grid, limits)):
         blocks = list(islice(_dated_blocks(turned, None), _MAX_TABLES))
@@ -109,15 +116,25 @@ def _counts_days(grid: Grid, rows: list[int], column: int) -> bool:
 
 
 def _starts_table(grid: Grid, rows: list[int], column: int) -> bool:
-    """Tells a table from a dated line in a title: the next row is dated too, and there are numbers."""
-    if len(rows) > 1 and not _is_date(grid.cell(rows[1], column)):
-        return False
-    for row in rows:
-        if not _is_date(grid.cell(row, column)):
+    """Tells a table from a dated line in a title: dates follow before any header, and numbers."""
+    for row in rows[1:5]:
+        if _is_date(grid.cell(row, column)):
+            break
+        if _is_header(grid, row, column):
             return False
+    else:
+        if len(rows) > 4:
+            return False
+    for row in _filled(grid, rows[0]):
+        if not _is_date(grid.cell(row, column)):
+            break
         if any(map(is_number, _others(grid, row, column))):
             return True
-    return len(rows) == _MAX_PREAMBLE - 1 and all(map(is_missing, _others(grid, rows[0], column)))
+        if row > rows[0] + 20 and all(map(is_missing, _others(grid, row, column))):
+            return True  # the history begins before its first value
+        if row > rows[0] + 50:
+            break
+    return False
 
 
 def _extend(block: Block, first: int) -> int:
@@ -184,7 +201,7 @@ def is_data_like(block: Block, row: int) -> bool:
     """Whether a row above the first good date is data, and so cannot be the header."""
     grid = block.grid
     label, cells = grid.cell(row, block.date_column or 0), _others(grid, row, block.date_column)
-    if names_dates(label) or asset_rank(label) is not None:
+    if grid.kind or names_dates(label) or asset_rank(label) is not None:
         return False
     if any(map(_is_measurement, cells)):
         return True

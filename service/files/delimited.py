@@ -18,24 +18,19 @@ _SEPARATORS = "\t;|, "
 def read_delimited(text: str, limits: Limits) -> Grid:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    # No text has more cells than characters, so most files need no counting.
-    rows = text.count("\n") if 3 * len(text) > limits.max_cells else 0
-    check_size(rows, rows, limits)
-    lines = text.split("\n")
-    if declared := re.fullmatch(r'"?sep=([^"\w])"?[,;\t]*', lines[0], re.IGNORECASE):
+    lines = text.split("\n", limits.max_cells // 3)
+    check_size(len(lines), len(lines), limits)
+    if declared := re.fullmatch(r'"?sep=([,;:|~^\t])"?[,;\t]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
         separator = _find_separator(lines)
-    if len(text) > limits.max_cells and separator != " ":
-        check_size(rows, rows + text.count(separator), limits)
-    facts = {"format": "csv", "separator": separator}
+    grid = Grid(lines, separator, facts={"format": "csv", "separator": separator})
     if '"' in text or separator == " ":
-        lines = list(_unquoted(lines, separator))
-        check_size(len(lines), sum(line.count(JOINER) + 1 for line in lines), limits)
-        if separator != "," or any("," in line for line in lines):
-            return Grid(lines, facts=facts)
-        return Grid(lines, decimal="point", facts=facts)
-    return Grid(lines, separator, decimal="point" if separator == "," else None, facts=facts)
+        grid.lines, grid.separator = list(_unquoted(lines, separator)), JOINER
+    check_size(len(grid.lines), sum(map(grid.width, range(len(grid.lines)))), limits)
+    if separator == "," and (grid.separator == "," or not any("," in line for line in grid.lines)):
+        grid.decimal = "point"
+    return grid
 
 
 def _find_separator(lines: list[str]) -> str:

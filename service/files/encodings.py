@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from charset_normalizer import from_bytes
 
@@ -30,7 +31,7 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, str, bool]:
         try:
             text = raw.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
-            if encoding:
+            if encoding or _is_mostly_utf8(raw):
                 raise
             encoding, guessed = _code_page(raw, error.start), True
             text = raw.decode(encoding)
@@ -38,7 +39,8 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, str, bool]:
         row = raw.count(b"\n", 0, error.start) + 1
         raise invalid_data(
             "encoding",
-            f"Row {row} is not {encoding} text. If the file is text, set encoding, as in encoding=cp1250.",
+            f"Row {row} is not {encoding or 'utf-8'} text. If the file is text, set encoding, "
+            "as in encoding=cp1250.",
         ) from None
     except (LookupError, ValueError):
         raise invalid_data(
@@ -47,7 +49,7 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, str, bool]:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text or "\x1f" in text:
         raise invalid_data("file", "The file is not text, xlsx, Parquet, gzip or zip. Save the table as CSV.")
-    return text, encoding or "utf-8", guessed
+    return unicodedata.normalize("NFC", text), encoding or "utf-8", guessed
 
 
 def _marked(raw: bytes) -> str | None:
@@ -59,6 +61,12 @@ def _marked(raw: bytes) -> str | None:
     if max(even, odd) > max(len(raw[:400]) // 4, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw[:_SAMPLE].decode(errors="replace")
+    faults = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - faults >= max(4 * faults, 1)
 
 
 def _code_page(raw: bytes, first_foreign: int) -> str:

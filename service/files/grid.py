@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from service.errors import too_large
 from service.limits import Limits
 
@@ -29,6 +31,13 @@ class Grid:
 
     def column(self, rows: Iterable[int], column: int) -> list[str]:
         return [self.cell(row, column) for row in rows]
+
+    def width(self, row: int) -> int:
+        line = self.lines[row]
+        if len(line) < 2_000:
+            return line.count(self.separator) + 1
+        # Several times faster on a long line. The separator is ASCII, so it is one byte.
+        return int(np.count_nonzero(np.frombuffer(line.encode(), np.uint8) == ord(self.separator))) + 1
 
     def is_blank(self, row: int) -> bool:
         return not self.lines[row].lstrip(self.separator + " \t\xa0")
@@ -62,6 +71,15 @@ def check_size(rows: int, cells: int, limits: Limits) -> None:
             f"the limit is {limits.max_cells:,} cells, "
             "with a row counted as three or more. Send fewer rows or columns, "
             "or raise SPARSEFOLIO_MAX_CELLS.",
+        )
+
+
+def check_assets(count: int, limits: Limits) -> None:
+    if count > limits.max_assets:
+        raise too_large(
+            "file",
+            f"The file has more than {limits.max_assets:,} assets. Send fewer, "
+            "or raise SPARSEFOLIO_MAX_ASSETS.",
         )
 
 

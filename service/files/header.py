@@ -103,7 +103,7 @@ def _check_widths(block: Block, width: int, model: str, last_named: int | None =
     grid = block.grid
     least = width if last_named is None else last_named + 1
     for row in block.rows:
-        found = grid.lines[row].count(grid.separator) + 1
+        found = grid.width(row)
         if found == width:
             continue
         cells = grid.cells(row)

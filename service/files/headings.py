@@ -37,34 +37,34 @@ _OTHER_FIELDS = (
 
 
 @lru_cache(maxsize=4096)
-def _key(heading: str) -> str:
+def folded(heading: str) -> str:
     """`Adj. Close*`, `5. adjusted close` and `Close (USD)` lose what does not tell them apart."""
     heading = re.sub(r"^\d\. |(?<=.)[(\[][^()\[\]]*[)\]]$", "", heading[:80])
     return "".join(c for c in unicodedata.normalize("NFKD", heading.lower()) if c.isalnum())
 
 
-_DATE_KEYS = frozenset(map(_key, _DATES.split()))
+_DATE_KEYS = frozenset(map(folded, _DATES.split()))
 _ASSET_KEYS = _ASSETS.split()
 _ROLES = {
-    _key(word): role
+    folded(word): role
     for role, words in {**_READABLE, "other": _OTHER_FIELDS}.items()
     for word in words.split()
 }
 
 
 def names_dates(heading: str) -> bool:
-    return _key(heading) in _DATE_KEYS
+    return folded(heading) in _DATE_KEYS
 
 
 def asset_rank(heading: str) -> int | None:
     """For a heading over assets' names: lower is better."""
-    key = _key(heading)
+    key = folded(heading)
     return _ASSET_KEYS.index(key) if key in _ASSET_KEYS else None
 
 
 def field_role(heading: str) -> str | None:
     """`adjusted`, `close`, `return`, `price`, `value`, `other` (never read unasked), or None if no field."""
-    return _ROLES.get(_key(heading))
+    return _ROLES.get(folded(heading))
 
 
 def best_field(headings: list[str], kind: str | None) -> str | None:

@@ -28,8 +28,8 @@ def read_json(text: str, limits: Limits) -> Grid:
         ) from None
     except (RecursionError, ValueError):
         raise _not_a_table() from None
-    if isinstance(document, dict) and "assets" in document:
-        grid.kind = next((kind for kind in ("returns", "prices") if kind in document), None)
+    if isinstance(document, dict) and isinstance(document.get("assets"), list):
+        grid.kind = next((kind for kind in ("returns", "prices") if _all(list, document.get(kind))), None)
     # An escape can spell half a character, which no answer could carry.
     if "\\u" in text:
         grid.lines = [line.encode(errors="replace").decode() for line in grid.lines]

@@ -14,7 +14,7 @@ from service.files.headings import are_fields, asset_rank, best_field, field_rol
 from service.files.numbers import is_number
 
 _SAMPLE_ROWS = 200
-_COUNTERS = ("", "#", "no", "no.", "n", "t", "row", "obs", "index", "unnamed: 0")
+_COUNTERS = ("", "#", "no", "no.", "n", "t", "row", "obs", "unnamed: 0")
 
 
 @dataclass
@@ -138,8 +138,7 @@ def _wide(block: Block, names: list[str], columns: list[int]) -> Layout:
     first = grid.cells(block.rows[0])
     for column in columns:
         name = names[column]
-        leads = column == 0 and (name.lower() in _COUNTERS or names_dates(name) or block.date_column is None)
-        if leads and _is_counter(grid.column(block.rows, column), block.date_column is not None):
+        if column == 0 and _numbers_rows(block, name):
             layout.ignored.append(name or "row numbers")
         elif block.date_column is None and column == 0 and _labels_rows(name, first[0]):
             raise invalid_data(
@@ -174,11 +173,21 @@ def _labels_rows(name: str, first: str) -> bool:
     )
 
 
-def _is_counter(cells: list[str], in_any_order: bool) -> bool:
-    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+def _numbers_rows(block: Block, name: str) -> bool:
+    """Whether the first column only counts. Without dates it must rise, as it gives the order."""
+    cells = block.grid.column(block.rows, 0)
+    if not all(cell.isdecimal() and len(cell) < 6 for cell in cells):
         return False
     numbers = [int(cell) for cell in cells]
-    return in_any_order or (numbers[0] <= 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers))))
+    if block.date_column is not None and not name:
+        return True
+    if name.lower() in _COUNTERS or names_dates(name):
+        # T and INDEX are also names of assets, whose prices may be whole.
+        is_ticker = name.isupper() and numbers[0] > 1
+        return not is_ticker and numbers == sorted(set(numbers))
+    return (
+        block.date_column is None and numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[-1] + 1))
+    )
 
 
 def _check_same_dates(block: Block, column: int, name: str) -> None:

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from api_schemas.base import Notice
 from api_schemas.files import ListedTable, ReadAs, ReadHints
-from service.errors import invalid_data, too_large
+from service.errors import invalid_data
 from service.files.arranging import arrange
 from service.files.blocks import Block, find_blocks
 from service.files.containers import Unpacker
 from service.files.dates import frequency_of
-from service.files.grid import listed, shown
+from service.files.grid import check_assets, listed, shown
 from service.files.header import read_header
 from service.files.headings import field_role
 from service.files.layouts import Layout, check_names, column_named, find_layout
@@ -44,7 +44,6 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     grids = Unpacker(hints, limits, warnings).grids(raw)
     blocks = [block for grid in grids for block in find_blocks(grid, hints.date_column, limits)]
     block, facts = choose_block(blocks, hints.table, warnings)
-    _check_assets(block.grid.lines[block.rows[0]].count(block.grid.separator) // 16, limits)
     header = read_header(block, warnings)
     if hints.date_column and not header.fields:
         name = column_named("date_column", hints.date_column, header.names)
@@ -67,7 +66,7 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
             "row_order": arrangement.row_order,
             "frequency": frequency_of(dates),
         }
-    _check_assets(len(assets), limits)
+    check_assets(len(assets), limits)
 
     kind, unit = _interpret(values, Profile(matrix, assets), layout, hints, facts.get("frequency"), warnings)
     if unit == "percent" or values.percent.any():
@@ -212,15 +211,6 @@ def _interpret(
 
 def _empty_columns(matrix: NDArray[np.float64]) -> list[bool]:
     return list(map(bool, np.isnan(np.fmax.reduce(matrix))))
-
-
-def _check_assets(count: int, limits: Limits) -> None:
-    if count > limits.max_assets:
-        raise too_large(
-            "file",
-            f"The file has more than {limits.max_assets:,} assets. Send fewer, "
-            "or raise SPARSEFOLIO_MAX_ASSETS.",
-        )
 
 
 def _note_omissions(block: Block, assets: list[str], empty: list[bool], warnings: list[Notice]) -> None:
