@@ -1,1 +1,72 @@
-"""The client SDK and the command line."""
+"""The client for a sparsefolio server.
+
+from sparsefolio import Client
+
+weights = Client().optimize("prices.csv", penalty="slope", constraints={"long_only": True}).weights
+"""
+
+from api_schemas.datasets import Dataset
+from api_schemas.jobs import Batch, Job
+from sparsefolio.clients import AsyncClient, Client
+from sparsefolio.errors import (
+    Cancelled,
+    ConnectionFailed,
+    Infeasible,
+    InvalidData,
+    InvalidRequest,
+    NoSolution,
+    NotConverged,
+    NotFinished,
+    NotFound,
+    Overloaded,
+    RequestError,
+    ServiceError,
+    SparsefolioError,
+    SparsefolioWarning,
+    TimeLimit,
+    TooLarge,
+    Unauthorized,
+    Unavailable,
+    Unbounded,
+)
+from sparsefolio.results import (
+    EstimateResult,
+    HedgeResult,
+    OptimizeResult,
+    RebalanceResult,
+    ReturnsResult,
+    TrackResult,
+)
+
+__all__ = [
+    "AsyncClient",
+    "Batch",
+    "Cancelled",
+    "Client",
+    "ConnectionFailed",
+    "Dataset",
+    "EstimateResult",
+    "HedgeResult",
+    "Infeasible",
+    "InvalidData",
+    "InvalidRequest",
+    "Job",
+    "NoSolution",
+    "NotConverged",
+    "NotFinished",
+    "NotFound",
+    "OptimizeResult",
+    "Overloaded",
+    "RebalanceResult",
+    "RequestError",
+    "ReturnsResult",
+    "ServiceError",
+    "SparsefolioError",
+    "SparsefolioWarning",
+    "TimeLimit",
+    "TooLarge",
+    "TrackResult",
+    "Unauthorized",
+    "Unavailable",
+    "Unbounded",
+]

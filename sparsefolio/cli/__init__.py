@@ -2,7 +2,9 @@
 
 import typer
 
-from sparsefolio.cli import serving
+from sparsefolio.cli import batch, portfolios, serving
+from sparsefolio.cli.failures import failing_clearly
+from sparsefolio.cli.flags import with_groups
 
 app = typer.Typer(
     help="Sparse, regularised portfolios with certified answers.",
@@ -10,6 +12,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+for command in (portfolios.optimize, portfolios.track, portfolios.hedge, portfolios.rebalance, batch.batch):
+    app.command()(failing_clearly(with_groups(command)))
 app.command()(serving.serve)
 app.command()(serving.worker)
 

@@ -1,0 +1,89 @@
+"""Answers the client's calls in this process, through the code that the routes use."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import httpx
+from threadpoolctl import threadpool_limits
+
+from api_schemas.datasets import Dataset
+from api_schemas.files import ReadHints
+from service import pipeline
+from service.context import Context
+from service.errors import Refusal, field_refusal
+from service.files import Labelled, read_labelled, read_table
+from service.settings import Settings
+from service.table import Table
+from sparsefolio.errors import error_for, warn
+from sparsefolio.progress import Report
+
+
+class LocalTransport(httpx.BaseTransport):
+    """Has the server's limits on size, and none on time. Nothing is stored beyond the process."""
+
+    def __init__(self) -> None:
+        self.report_progress: Report = lambda share: None
+        self._settings = Settings()
+        self._tables: dict[str, Table] = {}
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        route = request.url.path.removeprefix("/v1/")
+        try:
+            body = self._store(request) if route == "datasets" else self._compute(route, request.content)
+        except Refusal as refusal:
+            return httpx.Response(refusal.problem.status, content=pipeline.write_json(refusal.problem))
+        return httpx.Response(200, content=body)
+
+    def _compute(self, name: str, body: bytes) -> bytes:
+        from service.kinds import KINDS
+
+        context = Context(self._settings, load_dataset=self._load, report_progress=self.report_progress)
+        # As many threads as the server uses, so that the last digits agree too.
+        with threadpool_limits(self._settings.blas_threads):
+            return pipeline.answer(pipeline.find_kind(KINDS, name), body, context)
+
+    def _store(self, request: httpx.Request) -> bytes:
+        reading = read_table(
+            request.content, ReadHints.model_validate(dict(request.url.params)), self._settings
+        )
+        table, id = reading.table, f"file-{len(self._tables) + 1}"
+        self._tables[id] = table
+        dataset = Dataset(
+            id=id,
+            kind=table.kind,
+            asset_count=len(table.assets),
+            periods=len(table.values),
+            start=table.dates[0] if table.dates else None,
+            end=table.dates[-1] if table.dates else None,
+            created_at=datetime.now(UTC),
+            assets=list(table.assets),
+            read_as=reading.read_as,
+            warnings=reading.warnings,
+        )
+        return pipeline.write_json(dataset)
+
+    def _load(self, id: str) -> Table:
+        if id not in self._tables:
+            raise field_refusal(
+                "not_found", "data.dataset", f"The dataset {id!r} is on a server: give --url."
+            )
+        return self._tables[id]
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        problem = refusal.problem
+        raise error_for(problem.model_copy(update={"detail": f"{path}: {problem.detail}"})) from None
+
+
+def read_side_file(path: Path, hints: ReadHints) -> Labelled:
+    """Scenarios or holdings, which are sent as numbers and not stored."""
+    with _naming(path):
+        found = read_labelled(path.read_bytes(), hints, Settings())
+    warn(found.warnings)
+    return found

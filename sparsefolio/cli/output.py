@@ -1,0 +1,73 @@
+"""An answer as JSON or CSV, on standard output or in a file."""
+
+import csv
+import io
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from sparsefolio.cli.flags import Output
+from sparsefolio.cli.tables import print_result
+from sparsefolio.errors import InvalidRequest
+from sparsefolio.results import Result
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+def check_targets(*paths: Path | None, source: Path) -> None:
+    """Before the work is done, so that none is lost."""
+    for path in filter(None, paths):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InvalidRequest(f"{path} cannot be written: give a file in a folder that exists.")
+        if path.resolve() == source.resolve():
+            raise InvalidRequest(f"{path} is the input file. Write to another.")
+
+
+def format_of(output: Output) -> str:
+    if output.format or output.output is None:
+        return output.format or "table"
+    ending = output.output.suffix.lower()[1:]
+    if ending not in ("json", "csv"):
+        raise InvalidRequest(f"Let {output.output} end in .json or .csv, or give --format.")
+    return ending
+
+
+def deliver(result: Result, output: Output) -> None:
+    form = format_of(output)
+    if form == "json":
+        write(result.model_dump_json(indent=2) + "\n", output.output)
+    elif form == "csv":
+        write(_as_csv(result), output.output)
+    elif output.output:
+        with output.output.open("w", encoding="utf-8") as file:
+            print_result(result, file)
+    if form == "table" or output.output:
+        print_result(result, sys.stdout)
+    if output.report:
+        result.report(output.report)
+
+
+def write(text: str, path: Path | None) -> None:
+    """In UTF-8, whatever the locale."""
+    if path:
+        path.write_bytes(text.encode())
+    else:
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+
+
+def _as_csv(result: Result) -> str:
+    headings, columns = zip(*result._columns(), strict=True)
+    text = io.StringIO()
+    # Text is always quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([_cell(cell) for cell in row] for row in (headings, *zip(*columns, strict=True)))
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
+        return f"'{value}" if is_formula else value
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -1,0 +1,149 @@
+"""The two clients, which carry out the steps of the same operations."""
+
+import asyncio
+import os
+import time
+from contextlib import closing
+from importlib.metadata import version
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+
+from sparsefolio.errors import InvalidRequest
+from sparsefolio.exchange import Call, Pause, Steps, with_retries
+from sparsefolio.routes import Routes
+
+T = TypeVar("T")
+
+_DEFAULT_URL = "http://127.0.0.1:8000"
+_CONNECT_SECONDS = 5.0
+_TIMEOUT_SECONDS = 330.0  # just over the longest that a server takes by default, for an upload
+
+
+def _http_options(url: str | None, api_key: str | None, timeout: float | None) -> dict[str, Any]:
+    url = url or os.environ.get("SPARSEFOLIO_URL") or _DEFAULT_URL
+    try:
+        address = httpx.URL(url)
+    except httpx.InvalidURL:
+        address = httpx.URL()
+    if address.scheme not in ("http", "https") or not address.host:
+        raise InvalidRequest(f"The URL must look like {_DEFAULT_URL}, beginning with http:// or https://.")
+    headers = {"User-Agent": f"sparsefolio/{version('sparsefolio')}"}
+    if key := (api_key or os.environ.get("SPARSEFOLIO_API_KEY", "")).strip():
+        if not (key.isascii() and key.isprintable()):
+            raise InvalidRequest("The API key must be printable ASCII.")
+        headers["Authorization"] = f"Bearer {key}"
+    return {
+        "base_url": address,
+        "headers": headers,
+        "timeout": httpx.Timeout(timeout, connect=min(_CONNECT_SECONDS, timeout or _CONNECT_SECONDS)),
+        # A proxy from the environment cannot reach this machine's own server.
+        "trust_env": address.host not in ("127.0.0.1", "::1", "localhost"),
+    }
+
+
+def _request(http: httpx.Client | httpx.AsyncClient, call: Call) -> httpx.Request:
+    if any(part in ("", ".", "..") for part in call.path):
+        raise InvalidRequest("An id cannot be empty or only dots.")
+    path = "/".join(quote(part, safe="") for part in call.path)
+    headers = {"Content-Type": "application/json", **call.headers} if call.body is not None else call.headers
+    return http.build_request(
+        call.method, path, content=call.body, params=call.query or None, headers=headers
+    )
+
+
+class Client(Routes):
+    """A connection to a sparsefolio server. Keep one, and share it between threads.
+
+    `url` and `api_key` default to SPARSEFOLIO_URL (else the local server) and SPARSEFOLIO_API_KEY.
+    `timeout` is the seconds to wait for one reply. A busy or absent server is tried `retries` more times.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        api_key: str | None = None,
+        timeout: float | None = _TIMEOUT_SECONDS,
+        retries: int = 4,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        self._http = httpx.Client(**_http_options(url, api_key, timeout), transport=transport)
+        self._retries = retries
+
+    def _run(self, operation: Steps[T]) -> T:
+        with closing(with_retries(operation, self._retries)) as steps:
+            try:
+                step = next(steps)
+                while True:
+                    try:
+                        outcome = self._perform(step)
+                    except BaseException as error:
+                        step = steps.throw(error)
+                    else:
+                        step = steps.send(outcome)
+            except StopIteration as finished:
+                result: T = finished.value
+                return result
+
+    def _perform(self, step: Call | Pause) -> httpx.Response | None:
+        if isinstance(step, Call):
+            return self._http.send(_request(self._http, step))
+        time.sleep(step.seconds)
+        return None
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class AsyncClient(Routes):
+    """`Client` for asyncio: the same arguments and methods, each awaited."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        api_key: str | None = None,
+        timeout: float | None = _TIMEOUT_SECONDS,
+        retries: int = 4,
+        transport: httpx.AsyncBaseTransport | None = None,
+    ) -> None:
+        self._http = httpx.AsyncClient(**_http_options(url, api_key, timeout), transport=transport)
+        self._retries = retries
+
+    async def _run(self, operation: Steps[T]) -> T:
+        with closing(with_retries(operation, self._retries)) as steps:
+            try:
+                step = next(steps)
+                while True:
+                    try:
+                        outcome = await self._perform(step)
+                    except BaseException as error:
+                        step = steps.throw(error)
+                    else:
+                        step = steps.send(outcome)
+            except StopIteration as finished:
+                result: T = finished.value
+                return result
+
+    async def _perform(self, step: Call | Pause) -> httpx.Response | None:
+        if isinstance(step, Call):
+            return await self._http.send(_request(self._http, step))
+        await asyncio.sleep(step.seconds)
+        return None
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()

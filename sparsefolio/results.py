@@ -1,0 +1,99 @@
+"""The API's answers, with ways to turn each into a table and into a report."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, get_args
+
+from api_schemas import answers
+from api_schemas.base import AnswerModel
+from api_schemas.datasets import DatasetReturns
+from sparsefolio.options import FilePath
+from sparsefolio.reports import render
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Columns = list[tuple[str, Any]]  # a heading and its cells; the first column labels the rows
+
+
+class Tabular(AnswerModel):
+    def _columns(self) -> Columns:
+        raise NotImplementedError
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """The main table. Needs pandas."""
+        import pandas as pd
+
+        (heading, labels), *columns = self._columns()
+        index = pd.to_datetime(labels, format="ISO8601") if heading == "date" else pd.Index(labels)
+        frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)))
+        return frame.set_axis(index.rename(heading)).set_axis([name for name, _ in columns], axis=1)
+
+
+class Reportable(Tabular):
+    _kind: ClassVar[str]
+
+    def report(self, path: FilePath | None = None) -> str:
+        """A self-contained HTML page with charts, also written to `path` if that is given."""
+        return render(self._kind, self.model_dump_json(), path)
+
+
+def _by_asset(weights: dict[str, float], **others: dict[str, float] | None) -> Columns:
+    columns = [(name, [values.get(a, 0.0) for a in weights]) for name, values in others.items() if values]
+    return [("asset", list(weights)), ("weight", list(weights.values())), *columns]
+
+
+def _periods(dates: list[str] | None, count: int) -> tuple[str, Any]:
+    return ("date", dates) if dates else ("period", range(count))
+
+
+class OptimizeResult(answers.PortfolioAnswer, Reportable):
+    """A portfolio. Its table has a row for each asset."""
+
+    _kind = "optimize"
+
+    def _columns(self) -> Columns:
+        return _by_asset(self.weights, risk_contribution=self.risk_contributions)
+
+
+class TrackResult(answers.TrackAnswer, OptimizeResult):
+    """A clone of a benchmark. Its table has a row for each asset."""
+
+    _kind = "track"
+
+
+class HedgeResult(answers.HedgeAnswer, OptimizeResult):
+    """A hedge. Its table has a row for each instrument."""
+
+    _kind = "hedge"
+
+
+class RebalanceResult(answers.RebalanceAnswer, OptimizeResult):
+    """New weights and trades. Its table has a row for each asset, with `shares` if orders were asked for."""
+
+    _kind = "rebalance"
+
+    def _columns(self) -> Columns:
+        columns = _by_asset(self.weights, current=self.current, trade=self.trades)
+        if self.orders:
+            shares = {order.asset: order.shares for order in self.orders.orders}
+            columns.append(("shares", [shares.get(asset, 0.0) for asset in self.weights]))
+        return columns
+
+
+class EstimateResult(answers.EstimateAnswer, Reportable):
+    """Moments. Its table is the covariance."""
+
+    _kind = "estimate"
+
+    def _columns(self) -> Columns:
+        return [("asset", self.assets), *zip(self.assets, self.covariance.T, strict=True)]
+
+
+class ReturnsResult(DatasetReturns, Tabular):
+    """A stored history. Its table has a row for each period and a column for each asset."""
+
+    def _columns(self) -> Columns:
+        return [_periods(self.dates, len(self.returns)), *zip(self.assets, self.returns.T, strict=True)]
+
+
+Result = OptimizeResult | TrackResult | HedgeResult | RebalanceResult | EstimateResult
+RESULT_OF_KIND: dict[str, type[Result]] = {result._kind: result for result in get_args(Result)}
