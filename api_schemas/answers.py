@@ -7,6 +7,7 @@ from pydantic import Field
 from api_schemas.base import AnswerModel, Notice
 from api_schemas.metrics import Metrics, ScenarioRisk, Tracking
 from api_schemas.shapes import Rows
+from api_schemas.tuning import TuningReport
 
 
 class Group(AnswerModel):
@@ -74,6 +75,8 @@ class PortfolioAnswer(AnswerModel):
     """The constraints that are met exactly."""
     risk_aversion: float | None = None
     """For `target_volatility` and `max_sharpe`: where on the `mean_variance` frontier the answer lies."""
+    tuning: TuningReport | None = None
+    """Where the penalty was chosen from the data: the choice, and the scores behind it."""
     certificate: Certificate
     """The evidence that the weights are feasible and optimal."""
     solver: SolverReport

@@ -10,6 +10,7 @@ from api_schemas.data import Data, Estimator, Scenarios
 from api_schemas.objectives import Loss, Objective
 from api_schemas.penalties import Penalty
 from api_schemas.shapes import PerAsset
+from api_schemas.tuning import Tuning
 
 Benchmark = str | list[float | None]
 
@@ -66,6 +67,8 @@ class PortfolioRequest(RequestModel):
 
     penalty: Penalty | None = None
     """What is added to the objective to make the weights sparse, grouped or stable."""
+    tuning: Tuning | None = None
+    """How `penalty.strength` is chosen where it is left out; by default `cross_validation`."""
     constraints: Constraints = Constraints()
     """Limits on the weights."""
     solver: SolverOptions = SolverOptions()
