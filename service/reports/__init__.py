@@ -1,0 +1,32 @@
+"""Any answer as one self-contained HTML page with charts."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import BaseModel
+
+from api_schemas import answers
+from service.reports.estimate import estimate_report
+from service.reports.hedge import hedge_report
+from service.reports.page import content_security_policy, write_page
+from service.reports.parts import Report
+from service.reports.portfolio import clone_report, portfolio_report
+from service.reports.rebalance import rebalance_report
+
+__all__ = ["REPORTS", "content_security_policy", "render_report"]
+
+REPORTS: dict[str, tuple[type[BaseModel], Callable[[Any], Report]]] = {
+    "optimize": (answers.PortfolioAnswer, portfolio_report),
+    "track": (answers.TrackAnswer, clone_report),
+    "hedge": (answers.HedgeAnswer, hedge_report),
+    "rebalance": (answers.RebalanceAnswer, rebalance_report),
+    "estimate": (answers.EstimateAnswer, estimate_report),
+}
+
+
+def render_report(kind: str, answer: dict[str, Any]) -> str:
+    """The page for the parsed JSON that the route `kind` answered. The same answer gives the same page."""
+    if kind not in REPORTS:
+        raise ValueError(f"There is no report for {kind!r}; choose from {', '.join(REPORTS)}.")
+    model, describe = REPORTS[kind]
+    return write_page(describe(model.model_validate(answer)))

@@ -1,0 +1,145 @@
+"""Plotly figures as plain data. Every name passes through `label` on its way in."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from service.reports import wording
+from service.reports.parts import Json
+
+# Paul Tol's and Okabe and Ito's colours, which stay apart for colour-blind readers.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255")
+BLUE, RED, GREEN, GREY, INK = PALETTE[0], PALETTE[5], PALETTE[2], "#a3adb8", "#1d2733"
+
+MOST_NAMED = 40  # more rows than this cannot be read by name
+_LABEL_LENGTH = 28
+
+# Plotly reads tags, entities, %{fields} and $formulas$ in any text.
+_ENTITIES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>%$"}
+
+
+def label(name: str, length: int = 80) -> str:
+    """A name that plotly shows as it is. A long one keeps both ends, as either may tell it from others."""
+    if len(name) > length:
+        name = f"{name[: length - length // 3 - 1]}…{name[-(length // 3) :]}"
+    return name.translate(_ENTITIES)
+
+
+@dataclass(frozen=True)
+class Unit:
+    write: Callable[[float | None], str]
+    ticks: str  # d3's formats
+    hover: str
+
+
+PERCENT = Unit(wording.percent, ",~%", ",.3~%")
+AMOUNT = Unit(wording.number, "", ",.6~g")
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    values: Sequence[float | None]
+    colour: str = BLUE
+
+
+def colour(position: int) -> str:
+    return PALETTE[position % len(PALETTE)]
+
+
+def points(values: ArrayLike) -> Any:
+    """Single precision is enough to draw, and halves the digits in the page. None becomes a gap."""
+    exact = np.ascontiguousarray(values, dtype=np.float64)
+    sizes = np.abs(exact[np.isfinite(exact) & (exact != 0)])
+    fits = not sizes.size or (sizes.min() > 1e-30 and sizes.max() < 1e30)
+    return exact.astype(np.float32) if fits else exact
+
+
+def axis(title: str, unit: Unit = AMOUNT, **more: Any) -> Json:
+    return {"title": {"text": title}, "tickformat": unit.ticks, "hoverformat": unit.hover, **more}
+
+
+def figure(traces: Sequence[Json], x: Json, y: Json, height: int = 340, **layout: Any) -> Json:
+    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
+
+
+def bars(
+    names: Sequence[str], series: Sequence[Series], title: str, unit: Unit, remarks: Sequence[str] = ()
+) -> Json:
+    """A named row for each name, or a thin column for each where there are too many. None draws no bar."""
+    named = len(names) <= MOST_NAMED
+    traces = [_bar_trace(names, one, unit, named, remarks) for one in series]
+    lanes = max((sum(one.values[row] is not None for one in series) for row in range(len(names))), default=1)
+    layout = {"barmode": "group" if lanes > 1 else "overlay", "showlegend": 1 < len(series) <= 12}
+    if not named:
+        gap = 0.15 if len(names) <= 120 else 0
+        return figure(traces, axis("Rank"), axis(title, unit), bargap=gap, hovermode="x", **layout)
+    # Rows are numbered, not categories: plotly would take some names for numbers or dates.
+    rows = {
+        "tickvals": list(range(1, len(names) + 1)),
+        "ticktext": [label(name, _LABEL_LENGTH) for name in names],
+        "range": [len(names) + 0.6, 0.4],
+        "ticklabelstandoff": 6,
+        "showgrid": False,
+        "fixedrange": True,
+    }
+    height = 90 + 20 * ((len(series) + 1) // 3) + len(names) * (21 if lanes == 1 else 28)
+    sizes = [0, *(value for one in series for value in one.values if value is not None)]
+    low, high = min(sizes), max(sizes)
+    room = (high - low) * (0.3 if any(remarks) else 0.18) or 1  # for the text beside the bars
+    ends = [low - room if low < 0 else 0, high + room if high > 0 or low == 0 else 0]
+    return figure(traces, axis(title, unit, range=ends), rows, height, bargap=0.22, **layout)
+
+
+def _bar_trace(names: Sequence[str], series: Series, unit: Unit, named: bool, remarks: Sequence[str]) -> Json:
+    rows = [row for row, value in enumerate(series.values) if value is not None]
+    values = [series.values[row] for row in rows]
+    texts = [f"{unit.write(series.values[row])} {remarks[row] if remarks else ''}".strip() for row in rows]
+    along, across = ("x", "y") if named else ("y", "x")
+    return {
+        "type": "bar",
+        "name": label(series.name),
+        "orientation": "h" if named else "v",
+        along: points(values),
+        across: [row + 1 for row in rows],
+        "marker": {"color": series.colour, "line": {"width": 0}},
+        "text": [label(text) for text in texts],
+        "textposition": "outside" if named else "none",
+        "textfont": {"size": 11},
+        "constraintext": "none",
+        "cliponaxis": False,
+        "hovertext": [label(names[row]) for row in rows],
+        "hovertemplate": f"<b>%{{hovertext}}</b><br>%{{text}}<br>{label(series.name)}<extra></extra>",
+    }
+
+
+def line(name: str, x: Any, y: ArrayLike, colour: str, **more: Any) -> Json:
+    values = points(y)
+    return {
+        "type": "scatter",
+        "mode": "lines" if len(values) > 1 else "markers",
+        "name": label(name, _LABEL_LENGTH),
+        "x": x,
+        "y": values,
+        "line": {"color": colour, "width": 1.7},
+        "marker": {"color": colour},
+        "hovertemplate": f"{label(name)}: %{{y}}<extra></extra>",
+        **more,
+    }
+
+
+def dots(names: Sequence[str], x: ArrayLike, y: ArrayLike) -> Json:
+    """A scatter of assets, named on hovering."""
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "x": points(x),
+        "y": points(y),
+        "marker": {"color": BLUE, "size": 8 if len(names) <= 100 else 5, "opacity": 0.65},
+        "hovertext": [label(name) for name in names],
+        "hovertemplate": "<b>%{hovertext}</b><br>%{x}, %{y}<extra></extra>",
+        "showlegend": False,
+    }
