@@ -30,9 +30,12 @@ from sparsefolio.errors import (
     Unbounded,
 )
 from sparsefolio.results import (
+    BacktestResult,
     EstimateResult,
+    FrontierResult,
     HedgeResult,
     OptimizeResult,
+    PathResult,
     RebalanceResult,
     ReturnsResult,
     TrackResult,
@@ -40,12 +43,14 @@ from sparsefolio.results import (
 
 __all__ = [
     "AsyncClient",
+    "BacktestResult",
     "Batch",
     "Cancelled",
     "Client",
     "ConnectionFailed",
     "Dataset",
     "EstimateResult",
+    "FrontierResult",
     "HedgeResult",
     "Infeasible",
     "InvalidData",
@@ -57,6 +62,7 @@ __all__ = [
     "NotFound",
     "OptimizeResult",
     "Overloaded",
+    "PathResult",
     "RebalanceResult",
     "RequestError",
     "ReturnsResult",

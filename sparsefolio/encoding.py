@@ -20,7 +20,7 @@ from sparsefolio.exchange import Call, Steps, fetch
 from sparsefolio.frames import as_frame, has_labels, one_column, require_distinct
 
 _DATA_FIELDS = (*Data.model_fields, "scenarios")
-_TAGGED_FIELDS = ("penalty", "objective", "loss", "selection")
+_TAGGED_FIELDS = ("penalty", "objective", "loss", "selection", "tuning")
 
 
 class Encoder:

@@ -87,6 +87,9 @@ def _numbers(value: Any, field: str) -> Array:
 def labels(given: Any) -> list[str]:
     """Labels as text. A moment is an ISO date, with the time only where that tells moments apart."""
     if isinstance(given, np.ndarray) and given.dtype.kind == "M":
+        whole_days = given.astype("datetime64[D]")
+        if (whole_days == given).all():
+            return list(map(str, np.datetime_as_string(whole_days).tolist()))
         given = given.astype("datetime64[us]").tolist()
     items = list(given)
     if not items or not all(isinstance(item, datetime) for item in items):

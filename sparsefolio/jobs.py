@@ -52,7 +52,7 @@ def submission(route: str, document: object, cache: bool, idempotency_key: str |
 
 def answer(call: Call, kind: str) -> Steps[Any]:
     result = yield from fetch(call, RESULT_OF_KIND[kind])
-    warn(result.warnings)
+    warn(result._notices())
     return result
 
 
@@ -114,7 +114,7 @@ def _outcome(item: BatchResult) -> Outcome:
 
 
 def warn_of(outcomes: list[Outcome]) -> list[Outcome]:
-    warn(notice for o in outcomes if not isinstance(o, SparsefolioError) for notice in o.warnings)
+    warn(notice for o in outcomes if not isinstance(o, SparsefolioError) for notice in o._notices())
     return outcomes
 
 

@@ -17,7 +17,8 @@ class ArrayLike(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
 
-Kind = Literal["optimize", "track", "hedge", "rebalance", "estimate", "path", "frontier", "backtest"]
+PortfolioKind = Literal["optimize", "track", "hedge", "rebalance"]
+Kind = Literal[PortfolioKind, "estimate", "path", "frontier", "backtest"]
 FilePath = str | os.PathLike[str]
 Fields = Mapping[str, Any] | BaseModel
 Request = Fields
@@ -32,17 +33,20 @@ class CallOptions(TypedDict, total=False):
     cache: bool  # False makes the server compute afresh
 
 
-class DataOptions(CallOptions, total=False):
+class HistoryOptions(CallOptions, total=False):
     returns: Matrix | FilePath
     prices: Matrix | FilePath
-    covariance: Matrix
-    factor_model: Fields
     dataset: str | DatasetSummary
     assets: Sequence[str] | ArrayLike
     dates: Sequence[str | date] | ArrayLike
     start: str | date
     end: str | date
     missing: Literal["error", "drop_assets", "drop_periods"]
+
+
+class DataOptions(HistoryOptions, total=False):
+    covariance: Matrix
+    factor_model: Fields
     mean: PerAsset
     repair: bool
     estimator: Fields
@@ -50,7 +54,7 @@ class DataOptions(CallOptions, total=False):
 
 class PortfolioOptions(CallOptions, total=False):
     penalty: Tagged | None
-    tuning: Fields
+    tuning: Tagged
     constraints: Fields
     solver: Fields
 
@@ -79,6 +83,29 @@ class HedgeOptions(PortfolioOptions, total=False):
     assets: Sequence[str] | ArrayLike
     probabilities: Vector
     spreads: PerAsset
+
+
+class PathOptions(CallOptions, total=False):
+    strengths: Vector
+    points: int
+    exact: bool
+
+
+class FrontierOptions(MarketOptions, total=False):
+    targets: Vector
+    points: int
+
+
+class BacktestOptions(HistoryOptions, total=False):
+    step: int
+    expanding: bool
+    drift: bool
+    cost: float
+    cost_levels: Sequence[float]
+    benchmark: str | Vector
+    include_weights: bool
+    periods_per_year: float
+    risk_free: float
 
 
 class UploadOptions(TypedDict, total=False):

@@ -1,9 +1,12 @@
 """The API's answers, with ways to turn each into a table and into a report."""
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
-from api_schemas import answers
-from api_schemas.base import AnswerModel
+from api_schemas import answers, studies
+from api_schemas.backtests import BacktestAnswer
+from api_schemas.base import AnswerModel, Notice
 from api_schemas.datasets import DatasetReturns
 from sparsefolio.options import FilePath
 from sparsefolio.reports import render
@@ -12,28 +15,65 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = list[tuple[str, Any]]  # a heading and its cells; the first column labels the rows
+Parts = tuple[tuple[str, list[Any]], Sequence[Any]]
+
+
+def _frame(table: Columns) -> "pd.DataFrame":
+    import pandas as pd
+
+    (heading, labels), *columns = table
+    index = pd.to_datetime(labels, format="ISO8601") if heading == "date" else pd.Index(labels)
+    frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)))
+    return frame.set_axis(index.rename(heading)).set_axis([name for name, _ in columns], axis=1)
 
 
 class Tabular(AnswerModel):
-    def _columns(self) -> Columns:
-        raise NotImplementedError
+    @abstractmethod
+    def _columns(self) -> Columns: ...
 
     def to_pandas(self) -> "pd.DataFrame":
         """The main table. Needs pandas."""
-        import pandas as pd
-
-        (heading, labels), *columns = self._columns()
-        index = pd.to_datetime(labels, format="ISO8601") if heading == "date" else pd.Index(labels)
-        frame = pd.DataFrame(dict(enumerate(cells for _, cells in columns)))
-        return frame.set_axis(index.rename(heading)).set_axis([name for name, _ in columns], axis=1)
+        return _frame(self._columns())
 
 
 class Reportable(Tabular):
     _kind: ClassVar[str]
 
+    def _notices(self) -> list[Notice]:
+        return list(dict(self)["warnings"])
+
     def report(self, path: FilePath | None = None) -> str:
         """A self-contained HTML page with charts, also written to `path` if that is given."""
         return render(self._kind, self.model_dump_json(), path)
+
+
+class Study(Reportable):
+    @abstractmethod
+    def _parts(self) -> Parts:
+        """The heading and labels of the points or strategies, and those themselves."""
+
+    def _columns(self) -> Columns:
+        labels, points = self._parts()
+        assets = points[0].weights if points else ()
+        return [labels, *((asset, [point.weights[asset] for point in points]) for asset in assets)]
+
+    def _notices(self) -> list[Notice]:
+        (heading, labels), parts = self._parts()
+        own = {
+            notice.code: (label, notice)
+            for label, part in zip(labels, parts, strict=True)
+            for notice in part.warnings
+        }
+        return super()._notices() + [
+            Notice(code=code, message=f"For the {heading} {label!r}: {notice.message}")
+            for code, (label, notice) in own.items()
+        ]
+
+    def metrics_to_pandas(self) -> "pd.DataFrame":
+        """The `metrics`, with a row for each point or strategy. Needs pandas."""
+        labels, parts = self._parts()
+        rows = [dict(part.metrics) for part in parts]
+        return _frame([labels, *((name, [row[name] for row in rows]) for name in rows[0])])
 
 
 def _by_asset(weights: dict[str, float], **others: dict[str, float] | None) -> Columns:
@@ -88,6 +128,37 @@ class EstimateResult(answers.EstimateAnswer, Reportable):
         return [("asset", self.assets), *zip(self.assets, self.covariance.T, strict=True)]
 
 
+class PathResult(studies.PathAnswer, Study):
+    """Portfolios along a penalty's path. Its table has the weights at each strength."""
+
+    _kind = "path"
+
+    def _parts(self) -> Parts:
+        return ("strength", [point.strength for point in self.points]), self.points
+
+
+class FrontierResult(studies.FrontierAnswer, Study):
+    """Portfolios along the frontier. Its table has the weights for each target."""
+
+    _kind = "frontier"
+
+    def _parts(self) -> Parts:
+        return ("target", [point.target for point in self.points]), self.points
+
+
+class BacktestResult(BacktestAnswer, Study):
+    """Strategies side by side. Its table has each one's return in each period."""
+
+    _kind = "backtest"
+
+    def _parts(self) -> Parts:
+        return ("strategy", list(self.strategies)), list(self.strategies.values())
+
+    def _columns(self) -> Columns:
+        columns = [(name, strategy.returns) for name, strategy in self.strategies.items()]
+        return [_periods(self.dates, len(columns[0][1])), *columns]
+
+
 class ReturnsResult(DatasetReturns, Tabular):
     """A stored history. Its table has a row for each period and a column for each asset."""
 
@@ -95,5 +166,14 @@ class ReturnsResult(DatasetReturns, Tabular):
         return [_periods(self.dates, len(self.returns)), *zip(self.assets, self.returns.T, strict=True)]
 
 
-Result = OptimizeResult | TrackResult | HedgeResult | RebalanceResult | EstimateResult
+Result = (
+    OptimizeResult
+    | TrackResult
+    | HedgeResult
+    | RebalanceResult
+    | EstimateResult
+    | PathResult
+    | FrontierResult
+    | BacktestResult
+)
 RESULT_OF_KIND: dict[str, type[Result]] = {result._kind: result for result in get_args(Result)}

@@ -73,6 +73,32 @@ class Routes:
         return _call("estimate", fields, data=data)
 
     @Operation
+    def path(
+        self, kind: options.PortfolioKind, request: Request, **fields: Unpack[options.PathOptions]
+    ) -> Steps[results.PathResult]:
+        """One problem at many strengths. `request` holds the arguments of the method named `kind`."""
+        return _call("path", fields, kind=kind, request=request)
+
+    @Operation
+    def frontier(
+        self, data: Source | None = None, **fields: Unpack[options.FrontierOptions]
+    ) -> Steps[results.FrontierResult]:
+        """The least risk for each of many expected returns."""
+        return _call("frontier", fields, data=data)
+
+    @Operation
+    def backtest(
+        self,
+        data: Source | None = None,
+        *,
+        window: int,
+        strategies: Mapping[str, options.Fields],
+        **fields: Unpack[options.BacktestOptions],
+    ) -> Steps[results.BacktestResult]:
+        """Walk `strategies`, each a `kind` and a `request` without data, forward through a history."""
+        return _call("backtest", fields, data=data, window=window, strategies=strategies)
+
+    @Operation
     def solve(self, kind: Kind, request: Request, *, cache: bool = True) -> Steps[Result]:
         """Any of the methods above, by name. `request` holds its arguments."""
         return _solve(kind, request, cache)

@@ -2,7 +2,7 @@
 
 import typer
 
-from sparsefolio.cli import batch, portfolios, serving
+from sparsefolio.cli import batch, portfolios, serving, studies
 from sparsefolio.cli.failures import failing_clearly
 from sparsefolio.cli.flags import with_groups
 
@@ -12,7 +12,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (portfolios.optimize, portfolios.track, portfolios.hedge, portfolios.rebalance, batch.batch):
+for command in (
+    portfolios.optimize,
+    portfolios.track,
+    portfolios.hedge,
+    portfolios.rebalance,
+    studies.path,
+    studies.backtest,
+    batch.batch,
+):
     app.command()(failing_clearly(with_groups(command)))
 app.command()(serving.serve)
 app.command()(serving.worker)

@@ -8,8 +8,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from api_schemas.answers import HedgeAnswer, PortfolioAnswer, RebalanceAnswer, TrackAnswer
 from sparsefolio.cli.failures import printable
-from sparsefolio.results import HedgeResult, OptimizeResult, RebalanceResult, Result, TrackResult
+from sparsefolio.results import (
+    BacktestResult,
+    HedgeResult,
+    OptimizeResult,
+    PathResult,
+    Result,
+)
 
 _WIDTH = 10_000  # a long line wraps in the terminal; a narrowed table would lose digits
 
@@ -18,6 +25,11 @@ def print_result(result: Result, file: TextIO) -> None:
     console = Console(file=file, width=_WIDTH, highlight=False)
     if isinstance(result, OptimizeResult):
         tables = [_holdings(result), _table(None, [row for row in _summary(result) if row[1] is not None])]
+    elif isinstance(result, PathResult):
+        tables = [_path(result)]
+    else:
+        assert isinstance(result, BacktestResult)
+        tables = [_backtest(result)]
     for table in tables:
         with console.capture() as captured:
             console.print(table)
@@ -30,7 +42,7 @@ def _table(headings: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> Tab
         box=box.SIMPLE_HEAD if headings else None, show_header=bool(headings), show_edge=False, pad_edge=False
     )
     for i, heading in enumerate(headings or ("", "")):
-        table.add_column(Text(printable(heading)), justify="right" if i else "left")
+        table.add_column(Text(printable(heading).replace(", ", ",\n")), justify="right" if i else "left")
     for row in rows:
         table.add_row(*(Text(printable(_figure(cell))) for cell in row))
     return table
@@ -65,13 +77,14 @@ def _holdings(result: OptimizeResult) -> Table:
     )
 
 
-def _summary(result: OptimizeResult) -> list[tuple[str, Any]]:
+def _summary(result: PortfolioAnswer) -> list[tuple[str, Any]]:
     metrics = result.metrics
     rows: list[tuple[str, Any]] = [
         ("Status", result.status),
         ("Holdings", f"{metrics.holdings} of {len(result.weights)}"),
+        ("Tuned strength", result.tuning and result.tuning.strength),
     ]
-    if isinstance(result, HedgeResult):
+    if isinstance(result, HedgeAnswer):
         return [
             *rows,
             ("Risk before", result.before.risk),
@@ -81,9 +94,45 @@ def _summary(result: OptimizeResult) -> list[tuple[str, Any]]:
             ("Cost", result.cost),
         ]
     rows += [_rate("Expected return", metrics, "expected_return"), _rate("Volatility", metrics, "volatility")]
-    if isinstance(result, TrackResult | RebalanceResult) and result.tracking:
+    if isinstance(result, TrackAnswer | RebalanceAnswer) and result.tracking:
         rows.append(_rate("Tracking error", result.tracking, "difference_volatility"))
-    if isinstance(result, RebalanceResult):
+    if isinstance(result, RebalanceAnswer):
         rows += [("Turnover", _percent(result.turnover)), ("Cost", f"{result.cost:.4%}")]
         rows.append(("Cash left", result.orders and f"{result.orders.cash_left:,.2f}"))
     return rows
+
+
+def _path(result: PathResult) -> Table:
+    points = [
+        {"Strength": point.strength, "Groups": len(point.groups)}
+        | dict(_summary(point))
+        | {"Chosen": "*" if i == result.chosen else None}
+        for i, point in enumerate(result.points)
+    ]
+    headings = [heading for heading in points[0] if any(point[heading] is not None for point in points)]
+    return _table(headings, ([point[h] for h in headings] for point in points))
+
+
+def _backtest(result: BacktestResult) -> Table:
+    columns = []
+    for strategy in result.strategies.values():
+        metrics, yearly = strategy.metrics, result.periods_per_year is not None
+        rows: list[tuple[str, Any]] = [
+            _rate("Mean return", metrics, "mean"),
+            _rate("Volatility", metrics, "volatility"),
+            ("Sharpe ratio, annualized", metrics.annualized_sharpe)
+            if yearly
+            else ("Sharpe ratio", metrics.sharpe),
+            ("Total return", _percent(metrics.total_return)),
+            ("Largest drawdown", _percent(metrics.max_drawdown)),
+            ("Turnover for a rebalance", _percent(metrics.turnover)),
+            ("Mean holdings", metrics.holdings),
+            ("Failed windows", f"{len(strategy.failures)} of {len(strategy.rebalances)}"),
+        ]
+        if strategy.tracking:
+            rows.append(_rate("Tracking error", strategy.tracking, "difference_volatility"))
+        columns.append(dict(rows))
+    labels = dict.fromkeys(label for column in columns for label in column)
+    return _table(
+        ["Out of sample", *result.strategies], ([label, *(c.get(label) for c in columns)] for label in labels)
+    )
