@@ -7,9 +7,12 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from service.errors import Refusal
+from service.http.drawing import draw_report
+from service.http.negotiation import prefers_html
 from service.pipeline import write_json
 from service.processes.messages import Reply
 
+HTML = "text/html"
 JSON = "application/json"
 PROBLEM_JSON = "application/problem+json"
 _HEADERS_OF_STATUS = {
@@ -30,6 +33,9 @@ async def respond_with_answer(
     request: Request, kind: str, reply: Reply, headers: Mapping[str, str] | None = None
 ) -> Response:
     """Every outcome of a kind of request leaves through here, from a direct call or as a job's result."""
+    headers = {**(headers or {}), "Vary": "Accept"}
+    if reply.status == 200 and prefers_html(",".join(request.headers.getlist("accept"))):
+        return Response(await draw_report(kind, reply.body), 200, headers, HTML)
     return respond(reply, headers)
 
 

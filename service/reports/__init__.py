@@ -5,15 +5,17 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from api_schemas import answers
+from api_schemas import answers, backtests, studies
+from service.reports.backtest import backtest_report
 from service.reports.estimate import estimate_report
 from service.reports.hedge import hedge_report
-from service.reports.page import content_security_policy, write_page
+from service.reports.page import script_sources, write_page
 from service.reports.parts import Report
 from service.reports.portfolio import clone_report, portfolio_report
 from service.reports.rebalance import rebalance_report
+from service.reports.studies import frontier_report, path_report
 
-__all__ = ["REPORTS", "content_security_policy", "render_report"]
+__all__ = ["REPORTS", "render_report", "script_sources"]
 
 REPORTS: dict[str, tuple[type[BaseModel], Callable[[Any], Report]]] = {
     "optimize": (answers.PortfolioAnswer, portfolio_report),
@@ -21,6 +23,9 @@ REPORTS: dict[str, tuple[type[BaseModel], Callable[[Any], Report]]] = {
     "hedge": (answers.HedgeAnswer, hedge_report),
     "rebalance": (answers.RebalanceAnswer, rebalance_report),
     "estimate": (answers.EstimateAnswer, estimate_report),
+    "path": (studies.PathAnswer, path_report),
+    "frontier": (studies.FrontierAnswer, frontier_report),
+    "backtest": (backtests.BacktestAnswer, backtest_report),
 }
 
 

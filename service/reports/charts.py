@@ -50,7 +50,7 @@ def colour(position: int) -> str:
     return PALETTE[position % len(PALETTE)]
 
 
-def points(values: ArrayLike) -> Any:
+def points(values: ArrayLike | Sequence[float | None]) -> Any:
     """Single precision is enough to draw, and halves the digits in the page. None becomes a gap."""
     exact = np.ascontiguousarray(values, dtype=np.float64)
     sizes = np.abs(exact[np.isfinite(exact) & (exact != 0)])
@@ -73,7 +73,7 @@ def bars(
     named = len(names) <= MOST_NAMED
     traces = [_bar_trace(names, one, unit, named, remarks) for one in series]
     lanes = max((sum(one.values[row] is not None for one in series) for row in range(len(names))), default=1)
-    layout = {"barmode": "group" if lanes > 1 else "overlay", "showlegend": 1 < len(series) <= 12}
+    layout: Json = {"barmode": "group" if lanes > 1 else "overlay", "showlegend": 1 < len(series) <= 12}
     if not named:
         gap = 0.15 if len(names) <= 120 else 0
         return figure(traces, axis("Rank"), axis(title, unit), bargap=gap, hovermode="x", **layout)

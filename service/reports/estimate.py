@@ -6,7 +6,7 @@ from api_schemas.answers import EstimateAnswer
 from api_schemas.shapes import Array
 from service.reports import charts
 from service.reports.charts import MOST_NAMED, PERCENT, label
-from service.reports.parts import Chart, Report, Table
+from service.reports.parts import Chart, Panel, Report, Table
 from service.reports.wording import number, percent
 
 _MOST_CELLS = 150  # along each side of the heat map
@@ -34,7 +34,7 @@ def estimate_report(answer: EstimateAnswer) -> Report:
         "Mean": [percent(mean) for mean in means],
         "Volatility": [percent(volatility) for volatility in volatilities.tolist()],
     }
-    panels = [
+    panels: list[Panel] = [
         _correlations(names, answer.covariance, volatilities),
         Chart("Mean against volatility", "A dot for each asset. Hover for its name.", scatter),
         Table.of("Assets", "In input order.", columns),

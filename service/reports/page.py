@@ -16,18 +16,22 @@ _ASSETS = files(__package__) / "assets"
 
 @cache
 def _scripts() -> tuple[str, str]:
-    from plotly.offline import get_plotlyjs
+    from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
 
     return get_plotlyjs(), (_ASSETS / "report.js").read_text("utf-8")
 
 
 @cache
-def content_security_policy() -> str:
-    """Only the page's own two scripts run, and it can reach no address. Plotly styles its charts inline."""
+def script_sources() -> str:
+    """The two scripts of every report, as a Content-Security-Policy names them."""
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in _scripts())
-    scripts = " ".join(f"'sha256-{digest}'" for digest in digests)
+    return " ".join(f"'sha256-{digest}'" for digest in digests)
+
+
+def _policy() -> str:
+    """Only the page's own scripts run, and it can reach no address. Plotly styles its charts inline."""
     return (
-        f"default-src 'none'; script-src {scripts}; style-src 'unsafe-inline'; img-src data: blob:; "
+        f"default-src 'none'; script-src {script_sources()}; style-src 'unsafe-inline'; img-src data: blob:; "
         "base-uri 'none'; form-action 'none'"
     )
 
@@ -47,7 +51,7 @@ def write_page(report: Report) -> str:
     data = orjson.dumps(figures, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("<", "\\u003c")
     return _template().render(
         report=report,
-        policy=content_security_policy(),
+        policy=_policy(),
         style=Markup((_ASSETS / "report.css").read_text("utf-8")),
         figures=Markup(data),
         scripts=[Markup(script) for script in _scripts()],

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from api_schemas.answers import PortfolioAnswer, TrackAnswer, TrackedReturns
-from service.reports import figures, holdings, timelines
+from service.reports import figures, holdings, sweeps, timelines
 from service.reports.charts import AMOUNT, BLUE, GREY, INK, PERCENT, Unit, line
 from service.reports.parts import Chart, Figures, Panel, Report
+from service.reports.wording import number
 
 IN_SAMPLE = "Figures are in-sample: they come from the data that the weights were fitted on."
 
@@ -26,8 +27,11 @@ def one_portfolio(
         *holdings.weight_charts(answer, noun, unit),
         *holdings.risk_charts(answer),
         *holdings.binding_panels(answer, unit),
+        *sweeps.tuning_charts(answer.tuning),
         *holdings.holding_tables(answer, noun, unit),
     ]
+    if answer.tuning and answer.tuning.strength is not None:
+        headline = headline | {"Chosen strength": number(answer.tuning.strength)}
     summary = f"{figures.standing(answer)} {IN_SAMPLE}"
     return Report(title, answer.warnings, summary, headline, panels, figures.certificate(answer))
 

@@ -14,7 +14,7 @@ from service.reports.parts import Json
 def wealth(returns: ArrayLike) -> Array:
     """What 1 has grown to at the end of each period."""
     with np.errstate(all="ignore"):
-        return np.cumprod(1 + np.asarray(returns, dtype=np.float64))
+        return np.cumprod(np.add(1, returns), dtype=np.float64)
 
 
 def drawdown(returns: ArrayLike) -> Array:
@@ -28,11 +28,11 @@ def periods(dates: Sequence[str] | None, count: int, first: int = 1) -> list[Any
     return list(dates or range(first, first + count))
 
 
-def timeline(traces: Sequence[Json], title: str, unit: Unit, **y: Any) -> Json:
+def timeline(traces: Sequence[Json], title: str, unit: Unit, height: int = 340, **y: Any) -> Json:
     dated = any(isinstance(trace["x"][0], str) for trace in traces if len(trace["x"]))
     x = {"type": "date"} if dated else axis("Period")
     hover = "x unified" if len(traces) <= 12 else "closest"
-    return figure(traces, x, axis(title, unit, **y), hovermode=hover, showlegend=len(traces) > 1)
+    return figure(traces, x, axis(title, unit, **y), height, hovermode=hover, showlegend=len(traces) > 1)
 
 
 def growth_scale(curves: Sequence[Array]) -> Json:
