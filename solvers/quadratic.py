@@ -77,6 +77,9 @@ class Dense:
         matrix.flat[:: len(matrix) + 1] += diagonal
         return Dense(matrix)
 
+    def plus_gram(self, rows: Matrix) -> "Dense":
+        return Dense(self.matrix + rows.T @ rows)
+
     def dense(self) -> Matrix:
         return self.matrix
 
@@ -133,6 +136,9 @@ class LowRank:
 
     def shifted(self, diagonal: Vector | float) -> "LowRank":
         return LowRank(self.loadings, self.specific + diagonal)
+
+    def plus_gram(self, rows: Matrix) -> "LowRank":
+        return LowRank(np.hstack([self.loadings, rows.T]), self.specific)
 
     def dense(self) -> Matrix:
         matrix = self.loadings @ self.loadings.T

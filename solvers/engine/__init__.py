@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.arrays import Vector
 from solvers.engine.attempt import Attempt
 from solvers.engine.certificate import DEFAULT_TOLERANCE, is_optimal
-from solvers.engine.conflicts import require_feasible, require_ordered_ends
+from solvers.engine.conflicts import require_ordered_ends
 from solvers.engine.descent import descend
 from solvers.engine.newton import newton
 from solvers.engine.rays import refuse_if_ray
@@ -52,23 +53,19 @@ def _search(attempt: Attempt, start: Solution | None) -> None:
         if len(start.multipliers) == len(multipliers):
             multipliers = start.multipliers
     weights = np.minimum(np.maximum(weights, problem.lower), problem.upper)
-    checked = False
-
-    def check_feasibility() -> None:
-        nonlocal checked
-        if not checked:
-            require_feasible(problem, attempt.scales, attempt.deadline)
-            checked = True
-
-    solved = (start or not problem.slope) and newton(attempt, weights, multipliers, patience=3)
-    if not solved:
-        for weights, multipliers, distance in estimates(attempt, weights, multipliers):
-            if solved := newton(attempt, weights, multipliers, patience=2):
-                break
-    if not solved:
-        descend(attempt, weights, multipliers, check_feasibility)
+    if not _run_stages(attempt, weights, multipliers, warm=start is not None) and not attempt.best:
+        attempt.require_feasible()
     if attempt.best:
         # Far enough along a ray, the pull that makes it one is lost in rounding, and looks like an optimum.
-        refuse_if_ray(problem, attempt.scales, attempt.best.weights, check_feasibility)
-    else:
-        check_feasibility()
+        refuse_if_ray(attempt, attempt.best.weights)
+
+
+def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bool) -> bool:
+    """Each stage is slower and surer than the last. From nothing, Newton cannot guess SLOPE's order."""
+    if (warm or not attempt.problem.slope) and newton(attempt, weights, multipliers, patience=3):
+        return True
+    estimate = weights, multipliers
+    for estimate in estimates(attempt, weights, multipliers):
+        if newton(attempt, *estimate, patience=2):
+            return True
+    return descend(attempt, *estimate)

@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.engine.certificate import FEASIBLE, certify, is_optimal
+from solvers.engine.conflicts import require_feasible
 from solvers.engine.scales import Scales
 from solvers.failures import check_deadline
 from solvers.problem import Problem, Solution
@@ -20,6 +21,13 @@ class Attempt:
     deadline: float
     iterations: int = 0
     best: Solution | None = None  # the feasible point that is nearest to optimal so far
+    known_feasible: bool = False
+
+    def require_feasible(self) -> None:
+        """Raise `Infeasible` if the constraints are. The linear program runs at most once, and only on doubt."""
+        if not (self.best or self.known_feasible):
+            require_feasible(self.problem, self.scales, self.deadline)
+            self.known_feasible = True
 
     def count(self, iterations: int = 1) -> None:
         self.iterations += iterations

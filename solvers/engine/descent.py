@@ -3,101 +3,145 @@
 Limits are stiff springs (see `FaceSystem`), so it can start anywhere and degenerate corners do not stall it.
 """
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Indices, Vector
 from solvers.engine.attempt import EXACT, Attempt
 from solvers.engine.certificate import FEASIBLE
 from solvers.engine.face_system import SOFTNESS, FaceSystem, limit_rows
-from solvers.engine.faces import face_at, nudged
+from solvers.engine.faces import Face, face_at
 from solvers.engine.optimality import forces, gains
 from solvers.engine.polish import polish
 from solvers.engine.rays import refuse_if_ray
+from solvers.engine.releasing import release
+
+_MOST_RECENTRINGS = 12
+_MOST_REPEATS = 5
 
 
-def descend(attempt: Attempt, weights: Vector, centre: Vector, require_feasible: Callable[[], None]) -> bool:
-    """True if solved. `require_feasible` is called when the limits seem out of reach, and raises if they are."""
-    problem, scales = attempt.problem, attempt.scales
+def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
+    """True if solved. Each round minimises with the springs centred on the last round's multipliers."""
+    problem = attempt.problem
     lower, upper = problem.limit_ends
-    softness = SOFTNESS
-    sides = attempt.sides(centre)
-    # Where each spring is anchored: at its end if it is active, and anywhere in its range otherwise.
-    anchors = np.clip(problem.limit_values(weights), lower, upper)
-    multipliers = centre
-    seen: set[int] = set()
-    last_violation, recentrings, repeats = np.inf, 0, 0
-    for _ in range(200 + 30 * (problem.size + len(sides))):
-        attempt.count()
-        face = face_at(problem, weights)
-        system = FaceSystem(problem, scales, face, sides, softness)
-        unknowns, multipliers, drift = system.refine(
-            face.position, multipliers, centre, 2 if system.exact else 4
+    walk = _Walk(attempt, weights, multipliers)
+    last_violation = math.inf
+    for _ in range(_MOST_RECENTRINGS):
+        face, system, unknowns = walk.to_the_minimum()
+        if polish(attempt, face, system, walk.sides, unknowns, walk.multipliers):
+            return True
+        values = problem.limit_values(walk.weights)
+        violation = float(
+            (np.maximum(lower - values, values - upper) / attempt.scales.limit_sizes(walk.weights)).max()
         )
-
-        rows, offset = limit_rows(problem, weights)
-        wanted = rows @ face.point(unknowns) + scales.row_sizes**2 * (softness / scales.stiffness) * centre
-        wanted[-1] -= offset
-        anchors = np.where(sides == 0, anchors, np.where(sides > 0, upper, lower))
-        margin = 0.01 * EXACT * scales.limit_sizes(weights)
-        broken = ((wanted > upper + margin) * 1.0 - (wanted < lower - margin)) * (sides == 0)
-        room = np.where(broken > 0, upper, lower) - anchors
-        times = np.divide(room, wanted - anchors, out=np.full(len(sides), np.inf), where=broken != 0)
-        weights, fraction = face.advance(unknowns, float(times.min(initial=1)))
-        anchors = np.clip(anchors + fraction * (wanted - anchors), lower, upper)
-        if fraction < 1:
-            sides = np.where(times <= fraction, broken, sides)
-            multipliers = centre
-            continue
-
-        refuse_if_ray(problem, scales, face.point(drift) - face.point(0.0), require_feasible)
-        sizes = scales.force_sizes(weights, multipliers)
-        pulling = (lower < upper) & (sides * multipliers * scales.row_sizes < -EXACT * sizes.min())
-        up, down = gains(problem, weights, forces(problem, weights, multipliers), multipliers)
-        gain = np.maximum(up, down)
-        released = (gain > EXACT * 10**repeats * sizes).nonzero()[0]
-        # Meeting a pattern twice means that rounding, not the objective, is steering: ask for larger gains.
-        pattern = hash(
-            (
-                np.sort(face.free).tobytes(),
-                len(face.position),
-                sides.tobytes(),
-                released.tobytes(),
-                np.sign(weights).tobytes(),
-                np.round(weights / (np.abs(weights).max() or 1), 9).tobytes(),
-            )
-        )
-        repeats += pattern in seen
-        seen.add(pattern)
-        if repeats > 5:
+        if violation > max(0.1 * last_violation, 0.01 * FEASIBLE):
+            attempt.require_feasible()
+            walk.softness = max(0.01 * walk.softness, 1e-15)
+        walk.centre, last_violation = walk.multipliers, violation
+        if walk.steps_left <= 0:
             break
-        if pulling.any() and repeats < 3:
-            sides = sides * ~pulling
-        elif len(released):
-            most = max(8, len(face.free) // 4)
-            if len(released) > most and not problem.slope:
-                released = released[
-                    np.argpartition(gain[released] / scales.deviations[released], -most)[-most:]
-                ]
-            pushes = gain[released] / scales.stiffness
-            weights[released] = nudged(
-                weights[released], np.where(up[released] > down[released], pushes, -pushes)
-            )
-        else:
-            if polish(attempt, face, system, sides, unknowns, multipliers):
-                return True
-            values = problem.limit_values(weights)
-            violation = float(
-                (np.maximum(lower - values, values - upper) / scales.limit_sizes(weights)).max()
-            )
-            if violation > max(0.1 * last_violation, 0.01 * FEASIBLE):
-                require_feasible()
-                softness = max(0.01 * softness, 1e-17)
-            recentrings += 1
-            if recentrings > 12:
-                break
-            centre, last_violation, repeats = multipliers, violation, 0
-            seen.clear()
-    attempt.offer(weights, multipliers)
+    attempt.offer(walk.weights, walk.multipliers)
     return False
+
+
+class _Walk:
+    def __init__(self, attempt: Attempt, weights: Vector, multipliers: Vector) -> None:
+        self.attempt, self.weights = attempt, weights
+        self.centre = self.multipliers = multipliers
+        self.softness = SOFTNESS
+        self.sides = attempt.sides(multipliers)
+        # Where each spring is fixed: at its end if it is active, and anywhere in its range otherwise.
+        self.anchors = np.clip(attempt.problem.limit_values(weights), *attempt.problem.limit_ends)
+        self.steps_left = 500 + 100 * (len(weights) + len(self.sides))
+
+    def to_the_minimum(self) -> tuple[Face, FaceSystem, Vector]:
+        attempt, problem, scales = self.attempt, self.attempt.problem, self.attempt.scales
+        lower, upper = problem.limit_ends
+        seen: set[int] = set()
+        repeats = 0
+        while True:
+            attempt.count()
+            self.steps_left -= 1
+            face = face_at(problem, self.weights)
+            system = FaceSystem(problem, scales, face, self.sides, self.softness)
+            unknowns, multipliers, drift = system.refine(
+                face.position, self.centre, self.centre, 2 if system.exact else 4
+            )
+            self.multipliers = multipliers
+            if not self._step_towards(face, system, unknowns) and self.steps_left > 0:
+                continue
+            refuse_if_ray(attempt, face.point(drift) - face.point(0.0))
+            sizes = scales.force_sizes(self.weights, multipliers)
+            pulling = (lower < upper) & (self.sides * multipliers * scales.row_sizes < -EXACT * sizes.min())
+            up, down = gains(problem, self.weights, forces(problem, self.weights, multipliers), multipliers)
+            released = (np.maximum(up, down) > EXACT * 10**repeats * sizes).nonzero()[0]
+            # Meeting a state twice means that rounding, not the objective, is steering: ask for larger gains.
+            state = self._state(released)
+            repeats += state in seen
+            seen.add(state)
+            if repeats > _MOST_REPEATS or self.steps_left <= 0:
+                return face, system, unknowns
+            if pulling.any() and repeats < 3:
+                # One limit's wrong sign spoils the others' too, so let go of the worst alone.
+                self.sides[(pulling * np.abs(multipliers) * scales.row_sizes).argmax()] = 0
+            elif len(released):
+                release(attempt, self.weights, released, up, down, most=max(8, len(face.free) // 4))
+            else:
+                return face, system, unknowns
+
+    def _state(self, released: Indices) -> int:
+        digits = np.round(self.weights / (np.abs(self.weights).max() or 1), 9)
+        return hash(
+            (digits.tobytes(), np.sign(self.weights).tobytes(), self.sides.tobytes(), released.tobytes())
+        )
+
+    def _step_towards(self, face: Face, system: FaceSystem, unknowns: Vector) -> bool:
+        """Go as far towards the face's minimum as its edges and the idle limits allow. True if it is reached."""
+        problem, scales = self.attempt.problem, self.attempt.scales
+        lower, upper = problem.limit_ends
+        target = face.point(unknowns)
+        rows, offset = limit_rows(problem, self.weights)
+        wanted = rows @ target + scales.row_sizes**2 * (self.softness / scales.stiffness) * self.centre
+        wanted[-1] -= offset
+        anchors = np.where(self.sides == 0, self.anchors, np.where(self.sides > 0, upper, lower))
+        wanted = np.where(self.sides == 0, wanted, anchors)
+        margin = 0.01 * EXACT * scales.limit_sizes(self.weights)
+        broken = (wanted > upper + margin) * 1.0 - (wanted < lower - margin)
+        room = np.where(broken > 0, upper, lower) - anchors
+        times = np.divide(room, wanted - anchors, out=np.full(len(room), np.inf), where=broken != 0)
+        longest = float(times.min(initial=1))
+        weights, fraction = face.advance(unknowns, longest)
+        reached = fraction == 1
+        if fraction < longest / 4 and (leap := self._leap(face, system, unknowns, fraction, longest)):
+            fraction, reached = leap, False
+            weights = np.clip(self.weights + leap * (target - self.weights), problem.lower, problem.upper)
+        self.weights = weights
+        self.anchors = np.clip(anchors + fraction * (wanted - anchors), lower, upper)
+        self.sides = np.where(times <= fraction, broken, self.sides)
+        return reached
+
+    def _leap(self, face: Face, system: FaceSystem, unknowns: Vector, edge: float, longest: float) -> float:
+        """A fraction of the step, well past the face's edge, that gains more than stopping there; or 0.
+
+        SLOPE's lambdas are so close that most weights which meet should swap places, not merge.
+        """
+        problem = self.attempt.problem
+        if not problem.slope or edge < 1e-12 or min(problem.max_gross, problem.max_turnover) < math.inf:
+            return 0.0
+        assert face.slopes is not None
+        change, step = unknowns - face.position, face.point(unknowns) - self.weights
+        room = np.where(step > 0, problem.upper, problem.lower) - self.weights
+        fraction = float(
+            np.divide(room, step, out=np.full(len(step), np.inf), where=step != 0).min(initial=longest)
+        )
+        curvature = float(change @ system.curvature.times(change))
+        charges, slope = problem.charges(self.weights), float(face.slopes @ step[face.free])
+        for _ in range(6):
+            if fraction < 4 * edge:
+                break
+            surcharge = problem.charges(self.weights + fraction * step) - charges - fraction * slope
+            if curvature * (fraction - fraction**2 / 2 - 2 * edge) > surcharge + 1e-14 * charges:
+                return fraction
+            fraction /= 3
+        return 0.0

@@ -10,6 +10,7 @@ from solvers.problem import GROSS, TURNOVER, Problem
 from solvers.quadratic import cholesky
 
 SOFTNESS = 1e-9
+_LOOSEST = 1e4
 
 
 def limit_rows(problem: Problem, weights: Vector) -> tuple[Matrix, float]:
@@ -58,25 +59,45 @@ class FaceSystem:
         self.pull = face.reduce(pull if face.slopes is None else pull - face.slopes)
         self.rows = face.reduce(rows.take(face.free, 1))
         self.exact = True
-        self.yielding = self.rows.T
+        self._yielding = self.rows.T
+        self._bracing: Vector | None = None
         if len(self.pull):
             self.curvature = face.curvature(problem.quadratic)
-            self._solve, self.exact = self.curvature.factorised(scales.variance)
-            if len(active):
-                self.yielding = self._solve(self.rows.T)
+            self._factorise(scales.variance)
         if len(active):
-            coupling = self.rows.dot(self.yielding)
+            coupling = self.rows.dot(self._yielding)
             coupling.flat[:: len(active) + 1] += self.give
             self._coupling = (
                 np.sqrt(coupling) if len(active) == 1 else cholesky(coupling, self.give, 1e-15)[0]
             )
 
+    def _factorise(self, variance: float) -> None:
+        self._solve, self.exact = self.curvature.factorised(variance)
+        if not len(self.rows):
+            return
+        self._yielding = self._solve(self.rows.T)
+        if self.exact and (len(self.rows) == 1 or self._looseness(variance) < _LOOSEST):
+            return
+        # A riskless direction makes the rows' coupling so large that `give` drowns in its rounding.
+        # Adding a multiple of the second equation to the first has the same solution, without that.
+        self._bracing = variance / np.maximum(np.square(self.rows).sum(axis=1), self.row_sizes**2)
+        self._solve, _ = self.curvature.plus_gram(self.rows * np.sqrt(self._bracing)[:, None]).factorised(
+            variance
+        )
+        self._yielding, self.exact = self._solve(self.rows.T), False
+
+    def _looseness(self, variance: float) -> float:
+        """How far the rows move under a unit force, against a single asset of typical variance."""
+        return variance * float((np.einsum("ij,ji->i", self.rows, self._yielding) / self.row_sizes**2).max())
+
     def _step(self, pull: Vector, shortfall: Vector) -> tuple[Vector, Vector]:
+        if self._bracing is not None:
+            pull = pull + (self._bracing * shortfall).dot(self.rows)
         step = self._solve(pull) if len(pull) else pull
         if not len(shortfall):
             return step, shortfall
         push = lapack.dpotrs(self._coupling, self.rows.dot(step) - shortfall, lower=1)[0]
-        return step - self.yielding.dot(push), push
+        return step - self._yielding.dot(push), push
 
     def _spread(self, push: Vector) -> Vector:
         multipliers = np.zeros(self.limits)

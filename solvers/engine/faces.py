@@ -23,11 +23,6 @@ def is_free(problem: Problem, weights: Vector) -> Mask:
     return free
 
 
-def nudged(weights: Vector, pushes: Vector) -> Vector:
-    """The weights moved off their kinks and ties by the least amount, so that they lie on a larger face."""
-    return np.where(weights == 0, 1e-150 * pushes, weights + np.sign(pushes) * np.spacing(np.abs(weights)))
-
-
 def _pieces(problem: Problem, assets: Indices, weights: Vector) -> tuple[Vector, Vector, Vector | None]:
     """For each of `assets`: the nearest kinks below and above its weight, and the charges' slope between."""
     floor, ceiling = problem.lower[assets], problem.upper[assets]

@@ -8,9 +8,10 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.engine.attempt import EXACT, Attempt
 from solvers.engine.face_system import FaceSystem
-from solvers.engine.faces import face_at, nudged
+from solvers.engine.faces import face_at
 from solvers.engine.optimality import forces, gains
 from solvers.engine.polish import polish
+from solvers.engine.releasing import release
 from solvers.problem import GROSS
 
 _FEWEST_RELEASED = 24
@@ -50,13 +51,7 @@ def newton(attempt: Attempt, weights: Vector, multipliers: Vector, patience: int
         if not changes:
             return polish(attempt, face, system, sides, unknowns, multipliers)
 
-        most = max(_FEWEST_RELEASED, len(face.free))
-        if len(released) > most and not problem.slope:
-            released = released[np.argpartition(gain[released] / scales.deviations[released], -most)[-most:]]
-        pushes = gain[released] / scales.stiffness
-        weights[released] = nudged(
-            weights[released], np.where(up[released] > down[released], pushes, -pushes)
-        )
+        release(attempt, weights, released, up, down, most=max(_FEWEST_RELEASED, len(face.free)))
         sides = new_sides
         if changes < fewest_changes or len(face.free) > 1.3 * largest_face:
             fewest_changes, largest_face = changes, max(largest_face, len(face.free))

@@ -1,22 +1,19 @@
 """The proof that a problem is unbounded: a riskless direction that gains and that no constraint stops."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from solvers.arrays import Vector
-from solvers.engine.scales import Scales
+from solvers.engine.attempt import Attempt
 from solvers.failures import Unbounded
-from solvers.problem import Problem
 
 _RISKLESS = 2e-14  # a direction's variance, over the sum of its parts' variances
 _SLACK = 1e-8
 
 
-def refuse_if_ray(
-    problem: Problem, scales: Scales, direction: Vector, require_feasible: Callable[[], None]
-) -> None:
+def refuse_if_ray(attempt: Attempt, direction: Vector) -> None:
+    problem, scales = attempt.problem, attempt.scales
     if not scales.pull or min(problem.max_gross, problem.max_turnover) < math.inf or not direction.any():
         return
     direction = direction / np.abs(direction).max()
@@ -34,5 +31,5 @@ def refuse_if_ray(
     far = 1e12 * max(scales.width, 1.0)
     gain = float(problem.linear @ direction) - problem.charges(far * direction) / far
     if gain > 1e-7 * scales.pull:
-        require_feasible()
+        attempt.require_feasible()
         raise Unbounded(direction)

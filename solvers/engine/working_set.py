@@ -15,10 +15,8 @@ _MOST_BURSTS = 60
 _FIRST_ACCURACY = 1e-3
 
 
-def estimates(
-    attempt: Attempt, weights: Vector, multipliers: Vector
-) -> Iterator[tuple[Vector, Vector, float]]:
-    """Ever better weights and multipliers, each with its relative distance from meeting the constraints."""
+def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterator[tuple[Vector, Vector]]:
+    """Ever better weights and multipliers."""
     problem = attempt.problem
     rho = first_rho(attempt.scales)
     duals = {"rest": forces(problem, weights, multipliers)}
@@ -56,7 +54,7 @@ def estimates(
             room = min(outsiders, max(held, 50)) + held // 6 + 10
             assets, admm = _promising(attempt, weights, multipliers, duals["rest"], kept, room), None
         elif residual <= accuracy or burst == _MOST_BURSTS or since_rebuild >= 16:
-            yield weights.copy(), multipliers, admm.primal_residual
+            yield weights.copy(), multipliers
             accuracy = min(accuracy, residual) / 10
             if accuracy < 1e-11:
                 return
@@ -64,7 +62,7 @@ def estimates(
             balance = np.sqrt(admm.primal_residual / (admm.dual_residual + 1e-300))
             if not 0.5 < balance < 3:
                 rho, admm = rho * float(np.clip(balance, 0.03, 30)), None
-    yield weights, multipliers, np.inf
+    yield weights, multipliers
 
 
 def _promising(
