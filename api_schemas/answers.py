@@ -38,7 +38,7 @@ class SolverReport(AnswerModel):
     iterations: int
     """Steps of all kinds."""
     seconds: float
-    """The engine's time, scaling and certificate included; reading and estimating are not."""
+    """The engine's time, with scaling, certificate and any tuning; reading and estimating are not."""
 
 
 class BindingConstraint(AnswerModel):

@@ -182,7 +182,9 @@ class StrategyResult(AnswerModel):
     benchmark_returns: list[float] | None = None
     """With a benchmark: its return in the same periods."""
     tracking: Tracking | None = None
-    """With a benchmark: how closely `returns` followed it. `r_squared` is the predictive one."""
+    """With a benchmark: how closely `returns` followed it."""
+    predictive_r_squared: float | None = None
+    """With a benchmark: 1 less the squared tracking differences over the benchmark's squared returns."""
     cost_levels: list[CostLevel]
     """The results at each of `cost_levels`."""
     rebalances: list[Rebalance]

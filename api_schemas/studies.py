@@ -36,6 +36,8 @@ class PathRequest(RequestModel):
     """In place of `strengths`: how many to find, from full effect down to none; by default 30."""
     exact: bool = False
     """In place of both: every breakpoint of a LASSO path under equality constraints, by homotopy."""
+    choose: bool = True
+    """Also mark the point that `request.tuning` picks. That can take several times the path's work."""
 
     @field_validator("request", mode="wrap")
     @classmethod
@@ -96,7 +98,7 @@ class PathAnswer(AnswerModel):
     points: list[PathPoint]
     """The answers, strongest first."""
     chosen: int | None = None
-    """The position in `points` that tuning picks; null where none was asked for or possible."""
+    """The position in `points` that tuning picks; null without `choose`, or with no history."""
     tuning: TuningReport | None = None
     """The scores behind `chosen`."""
     warnings: list[Notice]

@@ -42,7 +42,7 @@ class CrossValidation(GridSearch):
 
 
 class InformationCriterion(GridSearch):
-    """Keeps the lowest `T log(MSE) + k log T`, where k counts the distinct sizes of the weights held."""
+    """Keeps the lowest `T log(MSE) + k log T`, for T rows and k holdings, of at most T/2."""
 
     type: Literal["information_criterion"]
     """The method's name."""

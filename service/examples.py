@@ -43,3 +43,22 @@ ESTIMATE: dict[str, Any] = {
     "data": _HISTORY,
     "estimator": {"covariance": "ledoit_wolf", "mean": "james_stein"},
 }
+PATH: dict[str, Any] = {
+    "kind": "optimize",
+    "request": {
+        "data": _HISTORY,
+        "penalty": {"type": "slope"},
+        "tuning": {"type": "cross_validation", "folds": 2},
+    },
+    "points": 10,
+}
+FRONTIER: dict[str, Any] = {"data": _HISTORY, "constraints": {"long_only": True}, "points": 10}
+BACKTEST: dict[str, Any] = {
+    "data": _HISTORY,
+    "window": 4,
+    "cost": 0.001,
+    "strategies": {
+        "least risk": {"kind": "optimize", "request": {"constraints": {"long_only": True}}},
+        "equal": {"kind": "optimize", "request": {"objective": {"type": "equal_weight"}}},
+    },
+}

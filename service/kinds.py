@@ -6,11 +6,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from api_schemas import answers, requests
+from api_schemas import answers, backtests, requests, studies
 from service import examples
 from service.context import Context
 from service.portfolios.estimates import estimate
 from service.portfolios.solving import solve_request
+from service.studies.backtests import run_backtest
+from service.studies.frontiers import trace_frontier
+from service.studies.paths import trace_path
 
 
 @dataclass(frozen=True)
@@ -53,5 +56,22 @@ KINDS: dict[str, Kind] = {
         estimate,
         "Estimate a covariance and mean",
         examples.ESTIMATE,
+    ),
+    "path": Kind(
+        studies.PathRequest, studies.PathAnswer, trace_path, "Trace a penalty's path", examples.PATH
+    ),
+    "frontier": Kind(
+        studies.FrontierRequest,
+        studies.FrontierAnswer,
+        trace_frontier,
+        "Trace risk against return",
+        examples.FRONTIER,
+    ),
+    "backtest": Kind(
+        backtests.BacktestRequest,
+        backtests.BacktestAnswer,
+        run_backtest,
+        "Walk strategies forward through a history",
+        examples.BACKTEST,
     ),
 }

@@ -13,6 +13,7 @@ class Limits(BaseModel):
     max_dense_assets: PositiveInt = 5_000
     max_linear_constraints: PositiveInt = 1_000
     max_path_points: PositiveInt = 2_000
+    max_answer_numbers: PositiveInt = 5_000_000  # in a path, frontier or backtest
     max_bootstrap_samples: PositiveInt = 100_000
     max_batch_jobs: PositiveInt = 10_000
     max_queued_jobs: PositiveInt = 100_000

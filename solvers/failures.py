@@ -44,6 +44,13 @@ class NotConverged(SolverFailure):
     """No answer was found, and nothing is proved. The message is written for the user."""
 
 
+class NotCovered(SolverFailure):
+    """The algorithm that was asked for is not made for this problem."""
+
+    def __init__(self, algorithm: str, what: str) -> None:
+        super().__init__(f"The {algorithm} algorithm does not cover {what}.")
+
+
 class TimeLimit(SolverFailure):
     """The deadline passed."""
 

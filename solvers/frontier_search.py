@@ -30,8 +30,7 @@ class _Frontier:
         start: Solution | None,
     ) -> None:
         self.base, self.goal, self.penalty, self.effort, self.start = base, goal, penalty, effort, start
-        pull = float(np.abs(goal.mean).max())
-        self.unit = (pull or 1.0) / (float(np.median(goal.covariance.diagonal)) or 1.0)
+        self.unit = goal.natural_risk_aversion
         self.moments: dict[float, tuple[float, float]] = {}
 
     def fit(self, position: float) -> Fit:

@@ -101,6 +101,11 @@ class FrontierPoint:
     volatility: float | None
     risk_free: float = 0.0
 
+    @property
+    def natural_risk_aversion(self) -> float:
+        """One at which risk and return weigh about the same."""
+        return (float(np.abs(self.mean).max()) or 1.0) / (float(np.median(self.covariance.diagonal)) or 1.0)
+
     def at(self, risk_aversion: float) -> QuadraticGoal:
         return QuadraticGoal(self.covariance.scaled(risk_aversion), self.mean)
 

@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 import numpy as np
 
 from api_schemas.errors import Conflict
-from service.errors import Refusal
+from service.errors import Refusal, invalid_request
 from service.portfolios.formulation import TARGET_ROW, Formulation
 from service.portfolios.universe import listed
 from solvers import failures
@@ -35,6 +35,9 @@ def refusal_for(failure: failures.SolverFailure, formulation: Formulation | None
     if isinstance(failure, failures.TimeLimit):
         detail = "The time limit passed before an answer was certified. Raise solver.time_limit, or send the request to /v1/jobs."
         return Refusal("time_limit", detail)
+    if isinstance(failure, failures.NotCovered):
+        advice = 'The default algorithm, "auto", covers every problem, and so does a path without exact.'
+        return invalid_request("solver.algorithm", f"{failure} {advice}")
     if formulation:
         match failure:
             case failures.Infeasible():

@@ -99,6 +99,12 @@ class ScenarioMarket:
     replication: Replication  # of minus the exposure
     warnings: tuple[Notice, ...] = ()
 
+    def window(self, rows: slice) -> "ScenarioMarket":
+        whole = self.replication
+        chances = np.broadcast_to(whole.probabilities, len(whole.target))[rows]
+        part = _replication(whole.returns[rows], whole.target[rows], chances / chances.sum())
+        return ScenarioMarket(self.universe, part)
+
 
 Market = GivenMarket | ObservedMarket | ScenarioMarket
 

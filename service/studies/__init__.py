@@ -1,0 +1,1 @@
+"""Requests that take many fits: tuning, paths, frontiers and backtests."""

@@ -1,0 +1,1 @@
+"""Mathematics that takes many fits: paths, tuning and backtests."""
