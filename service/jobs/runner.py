@@ -4,9 +4,8 @@ import asyncio
 import contextlib
 import logging
 import secrets
-import time
-from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import TypeVar, TypeVarTuple
 
 from redis.exceptions import RedisError
 
@@ -17,6 +16,7 @@ from service.storage.work import Attempt, Work
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 MOST_ATTEMPTS = 3
 _REPORT_SECONDS = 0.25
@@ -28,10 +28,13 @@ _CRASHED = (
 
 
 class Runner:
-    def __init__(self, work: Work, pool: Pool, job_seconds: float) -> None:
+    def __init__(self, work: Work, pool: Pool, workers: int, job_seconds: float) -> None:
         self._work = work
         self._pool = pool
+        self._workers = workers
         self._job_seconds = job_seconds
+        self._seats = asyncio.Semaphore(workers)
+        self._turnstile = asyncio.Lock()
 
     async def run(self, work_id: str) -> None:
         while True:
@@ -51,19 +54,31 @@ class Runner:
                 raise
 
     async def _attempt(self, work_id: str, holder: str) -> None:
-        started = time.monotonic()
-        attempt = await _persist(lambda: self._work.begin(work_id, holder))
-        if attempt is None:
-            return
-        if attempt.number > MOST_ATTEMPTS:
-            await _persist(lambda: self._work.release(work_id, holder))
-            reply: Reply | None = Reply.refusing(Refusal("crashed", _CRASHED))
-        else:
-            reply = await self._supervise(work_id, holder, attempt)
-        if reply is not None:
-            await _persist(lambda: self._work.finish(work_id, *reply))
-            seconds = round(time.monotonic() - started, 4)
-            logger.info("Job ended", extra={"job": work_id, "status": reply.status, "seconds": seconds})
+        # The last attempt has the worker to itself, so that no job fails for a neighbour's crashes.
+        for seats, most_attempts in ((1, MOST_ATTEMPTS - 1), (self._workers, MOST_ATTEMPTS)):
+            async with self._seated(seats):
+                attempt = await _persist(self._work.begin, work_id, holder, most_attempts)
+                if attempt is None:
+                    return
+                if attempt.number > MOST_ATTEMPTS:
+                    await self._finish(work_id, Reply.refusing(Refusal("crashed", _CRASHED)))
+                    return
+                if attempt.number <= most_attempts:
+                    if reply := await self._supervise(work_id, holder, attempt):
+                        await self._finish(work_id, reply)
+                    return
+
+    @contextlib.asynccontextmanager
+    async def _seated(self, seats: int) -> AsyncIterator[None]:
+        async with contextlib.AsyncExitStack() as taken:
+            async with self._turnstile:
+                for _ in range(seats):
+                    await taken.enter_async_context(self._seats)
+            yield
+
+    async def _finish(self, work_id: str, reply: Reply) -> None:
+        await _persist(self._work.finish, work_id, *reply)
+        logger.info("Job ended", extra={"job": work_id, "status": reply.status})
 
     async def _supervise(self, work_id: str, holder: str, attempt: Attempt) -> Reply | None:
         """None if the work was cancelled, or has passed to another worker."""
@@ -96,9 +111,9 @@ class Runner:
         return reply
 
 
-async def _persist(step: Callable[[], Awaitable[T]]) -> T:
+async def _persist(step: Callable[[*Arguments], Awaitable[T]], *arguments: *Arguments) -> T:
     while True:
         try:
-            return await step()
+            return await step(*arguments)
         except RedisError:
             await asyncio.sleep(_RETRY_SECONDS)

@@ -72,7 +72,9 @@ async def _work_until(
         return
     # The engine delivers no more than there are processes, so work waits only for a killed one's slot.
     pool = Pool(nursery, settings.workers, settings.workers, settings.job_seconds, _JOB_NICENESS)
-    delivering = asyncio.create_task(engine.deliver(Runner(work, pool, settings.job_seconds).run))
+    delivering = asyncio.create_task(
+        engine.deliver(Runner(work, pool, settings.workers, settings.job_seconds).run)
+    )
     # A service whose workers have failed must not go on looking healthy.
     delivering.add_done_callback(lambda _: stop.set())
     await stop.wait()

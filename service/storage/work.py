@@ -29,8 +29,9 @@ class Work:
         self._release = redis.register_script(lua("work_release"))
         self._finish = redis.register_script(lua("work_finish"))
 
-    async def begin(self, work_id: str, holder: str) -> Attempt | None:
-        row = await self._begin(args=[work_id, holder])
+    async def begin(self, work_id: str, holder: str, most_attempts: int) -> Attempt | None:
+        """None if the work has ended. An attempt whose number exceeds `most_attempts` has not begun."""
+        row = await self._begin(args=[work_id, holder, most_attempts])
         return Attempt(row[0].decode(), row[1].decode(), row[2], int(row[3])) if row else None
 
     async def report(self, work_id: str, holder: str, progress: float) -> bool:
