@@ -1,4 +1,4 @@
-"""The service over loopback: cached answers, latency under load, batches on one and two workers, and memory."""
+"""The service over loopback: cached answers, latency under load, batches on two workers, and memory."""
 
 import asyncio
 import csv

@@ -59,11 +59,14 @@ async def open_resources(backend: Backend) -> AsyncIterator[Resources]:
         cache_redis = await stack.enter_async_context(connect_async(settings.redis_url, reply_seconds=None))
         cache = AnswerCache(cache_redis, settings)
         await stack.enter_async_context(in_background(cache.follow_capacity()))
+        stack.push_async_callback(cache.close)
+        solving = Solving(solvers, cache, Fingerprints(settings), settings.call_seconds)
+        await stack.enter_async_context(in_background(solving.keep_saving()))
         jobs = Jobs(backend.redis, settings.retention_seconds)
         yield Resources(
             settings=settings,
             bodies=Bodies(settings),
-            solving=Solving(solvers, cache, Fingerprints(settings), settings.call_seconds),
+            solving=solving,
             clerks=clerks,
             catalogue=Catalogue(backend.redis),
             jobs=jobs,

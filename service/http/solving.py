@@ -2,11 +2,14 @@
 
 import asyncio
 
+from service.errors import Refusal
 from service.fingerprints import Fingerprints
 from service.http.bodies import Body
 from service.processes.messages import Header, Reply
 from service.processes.pool import Pool
 from service.storage.cache import AnswerCache
+
+_GATHER_SECONDS = 0.02
 
 
 class Solving:
@@ -17,7 +20,8 @@ class Solving:
         self._seconds = seconds
         # An entry stays until its answer is in the cache, which happens after the reply has gone.
         self._in_progress: dict[str, asyncio.Future[Reply | None]] = {}
-        self._saving: set[asyncio.Task[None]] = set()
+        self._unsaved: list[tuple[str, Reply, object]] = []
+        self._has_unsaved = asyncio.Event()
 
     async def reply(self, task: Header, body: Body, fresh: bool) -> tuple[Reply, str]:
         """The reply, and its cache status in the words of RFC 9211."""
@@ -42,19 +46,29 @@ class Solving:
         try:
             reply = await self._pool.run(task, body.pieces, self._seconds)
             return reply
+        except Refusal as refusal:
+            reply = Reply.refusing(refusal)
+            return reply
         finally:
             outcome.set_result(reply)
             if reply and reply.status == 200:
-                saving = asyncio.create_task(self._save(digest, reply, outcome))
-                self._saving.add(saving)
-                saving.add_done_callback(self._saving.discard)
+                self._unsaved.append((digest, reply, outcome))
+                self._has_unsaved.set()
             else:
                 self._forget(digest, outcome)
 
-    async def _save(self, digest: str, reply: Reply, outcome: object) -> None:
-        try:
-            await self._cache.put(digest, reply.body, reply.dataset_keys)
-        finally:
+    async def keep_saving(self) -> None:
+        """Write answers to the cache several at a time, off the path of any call."""
+        while True:
+            await self._has_unsaved.wait()
+            await asyncio.sleep(_GATHER_SECONDS)
+            self._has_unsaved.clear()
+            await self._save()
+
+    async def _save(self) -> None:
+        saving, self._unsaved = self._unsaved, []
+        await self._cache.put([(digest, reply.body, reply.dataset_keys) for digest, reply, _ in saving])
+        for digest, _, outcome in saving:
             self._forget(digest, outcome)
 
     def _forget(self, digest: str, outcome: object) -> None:

@@ -2,13 +2,14 @@
 
 import asyncio
 import contextlib
+import hashlib
 import time
 from collections.abc import Sequence
 from typing import Any
 
+import hiredis
 from redis.asyncio import Redis
-from redis.commands.core import AsyncScript
-from redis.exceptions import RedisError
+from redis.exceptions import NoScriptError, RedisError
 
 from service.settings import Settings
 from service.storage.connection import lua
@@ -18,15 +19,20 @@ _PATIENCE_SECONDS = 0.5
 _REST_SECONDS = 2.0
 _CAPACITY_SECONDS = 5.0
 
+Entry = tuple[str, bytes, Sequence[str]]  # digest, answer, and the keys of the datasets behind it
+
 
 class AnswerCache:
     def __init__(self, redis: Redis, settings: Settings) -> None:
         self._redis = redis
-        self._get = redis.register_script(lua("cache_get"))
+        self._get = lua("cache_get")
+        self._get_sha = hashlib.sha1(self._get.encode(), usedforsecurity=False).hexdigest()
         self._put = redis.register_script(lua("cache_put"))
         self._settings = settings
         self._budget = settings.max_cache_bytes
         self._resting_until = 0.0
+        # Lookups use bare connections: the client's pool and retries cost more than all the rest of a hit.
+        self._idle: list[Any] = []
 
     async def follow_capacity(self) -> None:
         """Keep to a quarter of the store, whose limit can change at any time."""
@@ -38,23 +44,49 @@ class AnswerCache:
             await asyncio.sleep(_CAPACITY_SECONDS)
 
     async def get(self, digest: str) -> bytes | None:
-        answer: bytes | None = await self._run(self._get, digest)
-        return answer or None
-
-    async def put(self, digest: str, answer: bytes, dataset_keys: Sequence[str]) -> None:
-        if len(answer) <= self._budget // 4:
-            seconds = self._settings.cache_seconds
-            await self._run(self._put, self._budget, seconds, digest, answer, " ".join(dataset_keys))
-
-    async def _run(self, script: AsyncScript, *arguments: str | bytes | int) -> Any:
-        if not self._budget or time.monotonic() < self._resting_until:
+        if not self._in_use():
             return None
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
-                return await script(args=arguments)
+                return await self._look_up(digest) or None
         except TimeoutError:
-            # A Redis that hangs must not slow every call down.
-            self._resting_until = time.monotonic() + _REST_SECONDS
+            self._resting_until = time.monotonic() + _REST_SECONDS  # or a hung Redis would slow every call
         except RedisError:
             pass
         return None
+
+    async def put(self, entries: Sequence[Entry]) -> None:
+        arguments: list[str | bytes] = []
+        for digest, answer, dataset_keys in entries:
+            if len(answer) <= self._budget // 4:
+                arguments += [digest, answer, " ".join(dataset_keys)]
+        if arguments and self._in_use():
+            with contextlib.suppress(RedisError, TimeoutError):
+                async with asyncio.timeout(_REST_SECONDS):
+                    await self._put(args=[self._budget, self._settings.cache_seconds, *arguments])
+
+    async def close(self) -> None:
+        while self._idle:
+            await self._idle.pop().disconnect(nowait=True)
+
+    def _in_use(self) -> bool:
+        return self._budget > 0 and time.monotonic() >= self._resting_until
+
+    async def _look_up(self, digest: str) -> bytes | None:
+        connection = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
+        try:
+            try:
+                await connection.send_packed_command(
+                    hiredis.pack_command(("EVALSHA", self._get_sha, 0, digest))
+                )
+                answer: bytes | None = await connection.read_response()
+            except NoScriptError:
+                await connection.send_command("EVAL", self._get, 0, digest)
+                answer = await connection.read_response()
+        except BaseException:
+            # Its reply may yet come, and must not be taken for another lookup's.
+            await connection.disconnect(nowait=True)
+            await self.close()  # if Redis has restarted, the idle ones are dead too
+            raise
+        self._idle.append(connection)
+        return answer

@@ -1,6 +1,6 @@
--- ARGV: budget in bytes, seconds to live, and optionally digest, answer, dataset keys.
+-- ARGV: budget in bytes, seconds to live, then digest, answer and dataset keys for each entry.
 -- Drops the oldest entries until the rest fit the budget.
-local budget, seconds, digest, answer = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3], ARGV[4]
+local budget, seconds = tonumber(ARGV[1]), tonumber(ARGV[2])
 local ages, sizes = PREFIX .. 'cache-ages', PREFIX .. 'cache-sizes'
 local OVERHEAD = 512
 
@@ -14,10 +14,11 @@ local function drop(entry)
     redis.call('HDEL', sizes, entry)
 end
 
-if digest and #answer + OVERHEAD <= budget / 4 then
+for i = 3, #ARGV, 3 do
+    local digest, answer = ARGV[i], ARGV[i + 1]
     drop(digest)
     local key = PREFIX .. 'cache:' .. digest
-    redis.call('HSET', key, 'answer', answer, 'datasets', ARGV[5])
+    redis.call('HSET', key, 'answer', answer, 'datasets', ARGV[i + 2])
     redis.call('EXPIRE', key, seconds)
     redis.call('ZADD', ages, now(), digest)
     redis.call('HSET', sizes, digest, #answer + OVERHEAD)
