@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Sequence
 
 from redis.exceptions import RedisError
 
@@ -19,9 +20,15 @@ class Dispatcher:
         self._engine = engine
         self._review_seconds = review_seconds
         self._news = asyncio.Event()
+        self._cancelled: list[str] = []
 
     def wake(self) -> None:
         self._news.set()
+
+    def withdraw(self, work_ids: Sequence[str]) -> None:
+        """Cancelled work is never computed; this only spares the workers from leafing through it."""
+        self._cancelled += work_ids
+        self.wake()
 
     async def run(self) -> None:
         started = False
@@ -32,6 +39,9 @@ class Dispatcher:
                 if not started:
                     await self._work.offer_all_again()
                     started = True
+                while self._cancelled:
+                    await self._engine.withdraw(self._cancelled[:_AT_ONCE])
+                    del self._cancelled[:_AT_ONCE]
                 while work_ids := await self._work.unoffered(_AT_ONCE):
                     await self._engine.offer(work_ids)
                     await self._work.mark_offered(work_ids)

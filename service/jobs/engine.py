@@ -17,31 +17,34 @@ from redis.exceptions import RedisError
 from service.settings import Settings
 from service.storage.connection import PREFIX, REPLY_SECONDS
 
-_TASK = "work"
-
 
 class Engine:
     def __init__(self, docket: Docket, settings: Settings) -> None:
         self._docket = docket
         self._settings = settings
+        self._run: Callable[[str], Awaitable[None]]
+
+        async def work(work_id: str = TaskKey()) -> None:
+            await self._run(work_id)
+
+        self._task = work
+        docket.register(work)
 
     async def offer(self, work_ids: Sequence[str]) -> None:
         """Work that the engine already holds is not queued twice."""
-        try:
-            async with asyncio.timeout(REPLY_SECONDS):
-                offers = await self._docket.add_many(self._docket.call(_TASK, key=id_)() for id_ in work_ids)
-        except TimeoutError:
-            raise RedisError("no reply") from None
+        async with _in_time():
+            offers = await self._docket.add_many(self._docket.call(self._task, key=id_)() for id_ in work_ids)
         if any(offer.disposition is Disposition.FAILED for offer in offers):
             raise RedisError("an offer was refused")
+
+    async def withdraw(self, work_ids: Sequence[str]) -> None:
+        async with _in_time():
+            await self._docket.cancel_many(work_ids)
 
     async def deliver(self, run: Callable[[str], Awaitable[None]]) -> None:
         """Run work until cancelled. One cancellation lets running work finish; a second hands it back."""
 
-        async def task(work_id: str = TaskKey()) -> None:
-            await run(work_id)
-
-        self._docket.register(task, names=[_TASK])
+        self._run = run
         async with Worker(
             self._docket,
             name=f"{socket.gethostname()}-{secrets.token_hex(4)}",
@@ -52,6 +55,16 @@ class Engine:
             schedule_automatic_tasks=False,
         ) as worker:
             await worker.run_forever()
+
+
+@asynccontextmanager
+async def _in_time() -> AsyncIterator[None]:
+    """Docket's connections wait for ever."""
+    try:
+        async with asyncio.timeout(REPLY_SECONDS):
+            yield
+    except TimeoutError:
+        raise RedisError("no reply") from None
 
 
 @asynccontextmanager

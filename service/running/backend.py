@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import signal
 from collections.abc import AsyncIterator, Coroutine
 from dataclasses import dataclass
 from typing import Any
@@ -42,11 +43,14 @@ async def in_background(coroutine: Coroutine[Any, Any, None]) -> AsyncIterator[N
         while not task.done():  # a Redis read can swallow one cancellation
             task.cancel()
             await asyncio.wait([task], timeout=1)
+        if not task.cancelled():
+            task.result()
 
 
 def _report_failure(task: asyncio.Task[None]) -> None:
     if not task.cancelled() and (error := task.exception()):
         logger.error("A background task failed", exc_info=error)
+        signal.raise_signal(signal.SIGTERM)  # better to be restarted than to go on half working
 
 
 @contextlib.asynccontextmanager

@@ -74,11 +74,10 @@ class AnswerCache:
 
     async def _look_up(self, digest: str) -> bytes | None:
         connection = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
+        command: Any = ("EVALSHA", self._get_sha, 0, digest)
         try:
             try:
-                await connection.send_packed_command(
-                    hiredis.pack_command(("EVALSHA", self._get_sha, 0, digest))
-                )
+                await connection.send_packed_command(hiredis.pack_command(command))
                 answer: bytes | None = await connection.read_response()
             except NoScriptError:
                 await connection.send_command("EVAL", self._get, 0, digest)

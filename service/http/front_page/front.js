@@ -7,7 +7,7 @@ const server = new URL(".", location).href.slice(0, -1);
 const $ = (id) => document.getElementById(id);
 const fields = $("problem").elements;
 const filled = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
-let file, dataset, running;
+let file, dataset, running, keyOfDataset;
 
 function element(tag, ...children) {
   const made = document.createElement(tag);
@@ -70,6 +70,7 @@ function take(chosen, simulated = false) {
 
 function read() {
   if (!file) return;
+  keyOfDataset = $("key").value;
   $("hints-box").hidden = false;
   $("reading").hidden = $("problem-box").hidden = true;
   run("read", `Reading ${file.name}…`, $("hints"), async (signal) => {
@@ -180,7 +181,7 @@ instead($("file"), "change", () => {
 });
 instead(document, "dragover", () => {});
 instead(document, "drop", ({ dataTransfer }) => take(dataTransfer.files[0]));
-instead($("key"), "change", read); // datasets belong to a key
+instead($("key"), "change", () => $("key").value !== keyOfDataset && read());
 instead($("hints"), "change", read);
 instead($("problem"), "input", showCall);
 instead($("problem"), "submit", solve);

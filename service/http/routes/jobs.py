@@ -83,7 +83,7 @@ async def get_job_result(request: Request, id: JobId) -> Response:
 
 async def cancel_job(request: Request, id: JobId) -> Response:
     """Stop a queued or running job. One that has ended stays as it is."""
-    await resources_of(request).jobs.cancel(owner_of(request), [id])
+    await _cancel(request, [id])
     return await get_job(request, id)
 
 
@@ -116,9 +116,13 @@ async def get_batch_results(request: Request, id: BatchId, page: Annotated[Page,
 
 async def cancel_batch(request: Request, id: BatchId) -> Response:
     """Stop all of a batch's unfinished jobs. The results so far are kept."""
-    jobs, owner = resources_of(request).jobs, owner_of(request)
-    await jobs.cancel(owner, _job_ids(await jobs.batch(owner, id)))
+    await _cancel(request, _job_ids(await resources_of(request).jobs.batch(owner_of(request), id)))
     return await get_batch(request, id)
+
+
+async def _cancel(request: Request, job_ids: list[str]) -> None:
+    resources = resources_of(request)
+    resources.dispatcher.withdraw(await resources.jobs.cancel(owner_of(request), job_ids))
 
 
 def _job_ids(batch: Batch) -> list[str]:

@@ -1,10 +1,15 @@
--- ARGV: retention, then job keys. Work stops when no job waits for it any more.
+-- ARGV: retention, then job keys. Work stops when no job waits for it any more; gives the ids of that work.
+local stopped = {}
 for i = 2, #ARGV do
     local job = redis.call('HMGET', ARGV[i], 'work', 'state')
     if job[1] and not job[2] then
         local claims = PREFIX .. 'claims:' .. job[1]
         redis.call('SREM', claims, ARGV[i])
         end_job(ARGV[i], 'cancelled', ARGV[1])
-        if redis.call('EXISTS', claims) == 0 then end_work(job[1], 'cancelled', ARGV[1]) end
+        if redis.call('EXISTS', claims) == 0 then
+            end_work(job[1], 'cancelled', ARGV[1])
+            stopped[#stopped + 1] = job[1]
+        end
     end
 end
+return stopped

@@ -49,6 +49,15 @@ def test_a_worker_needs_a_store(tmp_path):
     assert "SPARSEFOLIO_REDIS_URL" in refusal(Worker(tmp_path))
 
 
+def test_an_api_without_workers_queues_jobs_and_takes_cancelled_ones_out_again(server):
+    batch = submit_batch(server, [unique() for _ in range(120)])
+    with redis.Redis.from_url(server.redis_url) as store:
+        [stream] = wait_for(lambda: store.keys("sparsefolio:docket-*:stream"))
+        wait_for(lambda: store.xlen(stream) == 120)
+        server.client.delete(f"/v1/batches/{batch['id']}")
+        wait_for(lambda: store.xlen(stream) == 0)
+
+
 def test_a_worker_joins_the_embedded_store_keeps_its_time_limit_and_leaves_nothing_behind(server):
     batch = submit_batch(server, [unique(seconds=60), unique()])
     submit(server, unique(), headers={"Idempotency-Key": "once"})
