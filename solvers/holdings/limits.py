@@ -14,6 +14,20 @@ class CountLimits:
     max_trades: int | None = None
     min_trade: float = 0.0
 
+    @property
+    def on_holdings(self) -> bool:
+        return self.max_holdings is not None or self.min_position > 0
+
+    @property
+    def on_trades(self) -> bool:
+        return self.max_trades is not None or self.min_trade > 0
+
+    @property
+    def most(self) -> Vector:
+        """The most holdings and the most trades."""
+        counts = self.max_holdings, self.max_trades
+        return np.array([np.inf if count is None else count for count in counts], dtype=float)
+
     def are_met(self, weights: Vector, current: Vector | None) -> bool:
         return _within(weights, self.max_holdings, self.min_position) and (
             current is None or _within(weights - current, self.max_trades, self.min_trade)

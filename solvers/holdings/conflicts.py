@@ -1,0 +1,181 @@
+"""Once no support is proved to exist: the few constraints that clash, and the least change to each."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.effort import Effort
+from solvers.failures import Clash, check_deadline
+from solvers.goals import Nearest, goalless
+from solvers.holdings.counting import is_ruled_out
+from solvers.holdings.feasibility import POOLS, decide
+from solvers.holdings.limits import CountLimits
+from solvers.holdings.options import Options
+from solvers.problem import Problem, Rows, Solution, Trading
+
+_NODES = 200
+_PROOF_ALLOWANCE = 8_000  # options handed to HiGHS while the set is cut down
+_MOST_EXPLAINED = 8
+_DIGITS = 4
+_FARTHEST = 10**12  # steps
+
+
+def explain(options: Options, guide: Solution, effort: Effort) -> list[Clash]:
+    inquiry = _Inquiry(options, guide, effort)
+    members = inquiry.needed(_members(options))
+    return [
+        replace(member, change=inquiry.least_change(member) if place < _MOST_EXPLAINED else None)
+        for place, member in enumerate(members)
+    ]
+
+
+def _members(options: Options) -> list[Clash]:
+    """Every constraint. Of two that can stand in for each other, the earlier is blamed."""
+    problem, limits = options.problem, options.limits
+    members = [
+        Clash("max_holdings", "max"),
+        Clash("max_trades", "max"),
+        Clash("min_position", "min"),
+        Clash("min_trade", "min"),
+        Clash("gross", "max"),
+        Clash("turnover", "max"),
+    ]
+    members = [member for member in members if _value(problem, limits, member) < math.inf]
+    members = [member for member in members if member.side == "max" or _value(problem, limits, member)]
+    has_lower, has_upper = np.isfinite(problem.lower), np.isfinite(problem.upper)
+    for member, among in (
+        (Clash("bound", "max"), has_upper & (problem.upper != 0)),
+        (Clash("bound", "min"), has_lower & (problem.lower != 0)),
+        (Clash("bound", "max"), problem.upper == 0),
+        (Clash("bound", "min"), problem.lower == 0),
+    ):
+        if among.any():
+            members.append(replace(member, assets=tuple(among.nonzero()[0].tolist())))
+    ends = [Clash("row", side, row) for row in range(len(problem.rows.lower)) for side in ("min", "max")]
+    return members + [member for member in ends if math.isfinite(_value(problem, limits, member))]
+
+
+def _value(problem: Problem, limits: CountLimits, member: Clash) -> float:
+    """The member's limit; for bounds, a typical one."""
+    if member.kind == "row":
+        return float((problem.rows.lower if member.side == "min" else problem.rows.upper)[member.row])
+    if member.kind == "bound":
+        return float(np.abs(problem.lower if member.side == "min" else problem.upper)[list(member.assets)].min())
+    if member.kind in ("gross", "turnover"):
+        return problem.max_gross if member.kind == "gross" else problem.max_turnover
+    value = getattr(limits, member.kind)
+    return math.inf if value is None else float(value)
+
+
+def _loosened(problem: Problem, limits: CountLimits, members: list[Clash], amount: float) -> Options:
+    bounds = {"min": problem.lower.copy(), "max": problem.upper.copy()}
+    ends = {"min": problem.rows.lower.copy(), "max": problem.rows.upper.copy()}
+    for member in members:
+        change = -amount if member.side == "min" else amount
+        value = _value(problem, limits, member) + change
+        count = None if math.isinf(value) else round(value)
+        match member.kind:
+            case "bound":
+                bounds[member.side][list(member.assets)] += change
+            case "row":
+                ends[member.side][member.row] = value
+            case "gross":
+                problem = replace(problem, max_gross=value)
+            case "turnover":
+                problem = replace(problem, max_turnover=value)
+            case "max_holdings":
+                limits = replace(limits, max_holdings=count)
+            case "max_trades":
+                limits = replace(limits, max_trades=count)
+            case "min_position":
+                limits = replace(limits, min_position=max(value, 0.0))
+            case "min_trade":
+                limits = replace(limits, min_trade=max(value, 0.0))
+    rows = Rows(problem.rows.matrix, ends["min"], ends["max"])
+    return Options(replace(problem, rows=rows, lower=bounds["min"], upper=bounds["max"]), limits)
+
+
+class _Inquiry:
+    def __init__(self, options: Options, guide: Solution, effort: Effort) -> None:
+        given, zero = options.problem, 0 * guide.weights
+        constraints = replace(
+            goalless(given.rows, given.lower, given.upper),
+            trading=Trading(options.current, zero, zero) if given.trading else None,
+            max_gross=given.max_gross,
+            max_turnover=given.max_turnover,
+        )
+        # With this objective no loosening can make the problem unbounded or hard.
+        self.problem = Nearest(guide.weights).added_to(constraints)
+        self.limits, self.effort = options.limits, effort
+        self.guide = replace(guide, multipliers=0 * guide.multipliers)
+        self.unit = options.portfolio_size(guide.weights)
+        self.allowance = 0 if is_ruled_out(options) else _PROOF_ALLOWANCE
+
+    def needed(self, members: list[Clash]) -> list[Clash]:
+        """Drop members, half of those in question at a time, for as long as the rest stay provably infeasible."""
+        dropped: list[Clash] = []
+        blocks = [members]
+        while blocks:
+            block = blocks.pop()
+            if self._is_impossible_without(dropped + block):
+                dropped += block
+            elif len(block) > 1:
+                blocks += [block[: len(block) // 2], block[len(block) // 2 :]]
+        kept = [member for member in members if member not in dropped]
+        for place, member in enumerate(kept):
+            forcing = (self.problem.lower > 0) | (self.problem.upper < 0)
+            few = tuple(asset for asset in member.assets if forcing[asset])
+            others = replace(member, assets=tuple(asset for asset in member.assets if not forcing[asset]))
+            if few and others.assets and self._is_impossible_without([*dropped, others]):
+                kept[place] = replace(member, assets=few)
+                dropped.append(others)
+        return kept
+
+    def _is_impossible_without(self, members: list[Clash]) -> bool:
+        check_deadline(self.effort.deadline)
+        options = _loosened(self.problem, self.limits, members, math.inf)
+        if self.allowance <= 0:
+            return is_ruled_out(options)
+        self.allowance -= max(len(options.asset) // 4, 100)
+        return decide(options, self.guide, self.effort, _NODES, POOLS[-1:], keep_near=False).is_impossible
+
+    def least_change(self, member: Clash) -> float | None:
+        """The least loosening, to four digits of the limit, at which a support was found and solved."""
+        value = _value(self.problem, self.limits, member)
+        size = self.unit * (np.abs(self.problem.rows.matrix[member.row]).max() if member.kind == "row" else 1)
+        step, most = 10.0 ** (math.floor(math.log10(abs(value) or size or 1)) + 1 - _DIGITS), _FARTHEST
+        if member.kind in ("max_holdings", "max_trades"):
+            step, most = 1, self.problem.size
+        elif member.kind in ("min_position", "min_trade"):
+            most = math.ceil(value / step)
+
+        def loosened(steps: int) -> Options:
+            check_deadline(self.effort.deadline)
+            return _loosened(self.problem, self.limits, [member], math.inf if steps == most else steps * step)
+
+        def works(steps: int) -> bool:
+            return bool(decide(loosened(steps), self.guide, self.effort, _NODES, POOLS[:3], False).solution)
+
+        stride = 1 if step == 1 and most == self.problem.size else 10 ** (_DIGITS - 1)
+        steps = _first(lambda steps: not is_ruled_out(loosened(steps)), 0, most, stride)
+        if steps is not None and not (steps and works(steps)):
+            steps = _first(works, steps, most, stride)
+        if steps is None or steps == _FARTHEST:
+            return None
+        amount = min(steps * step, value) if member.kind in ("min_position", "min_trade") else steps * step
+        return float(-amount if member.side == "min" else amount)
+
+
+def _first(holds: Callable[[int], bool], low: int, most: int, stride: int) -> int | None:
+    """The least integer from `low` to `most` from which on something holds."""
+    if not holds(most):
+        return None
+    low -= 1
+    while (high := min(low + stride, most)) < most and not holds(high):
+        low, stride = high, 4 * stride
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
