@@ -1,6 +1,6 @@
 """Plotly figures as plain data. Every name passes through `label` on its way in."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#3
 BLUE, RED, GREEN, GREY, INK = PALETTE[0], PALETTE[5], PALETTE[2], "#a3adb8", "#1d2733"
 
 MOST_NAMED = 40  # more rows than this cannot be read by name
+_ROWS_OF_MANY, _ROWS_OF_EACH_SIGN = 25, 8
 _LABEL_LENGTH = 28
 
 # Plotly reads tags, entities, %{fields} and $formulas$ in any text.
@@ -66,6 +67,27 @@ def figure(traces: Sequence[Json], x: Json, y: Json, height: int = 340, **layout
     return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
 
 
+def by_size(values: Mapping[str, float]) -> list[str]:
+    """The names whose value is not zero, largest in size first."""
+    return sorted((name for name in values if values[name]), key=lambda name: -abs(values[name]))
+
+
+def by_value(values: Mapping[str, float]) -> list[str]:
+    """The names whose value is not zero, from the highest to the most negative."""
+    return sorted((name for name in values if values[name]), key=lambda name: -values[name])
+
+
+def extremes(values: Mapping[str, float]) -> list[str]:
+    """As many of `by_value` as can be read. Each sign keeps some rows, however small its values are."""
+    names = by_value(values)
+    if len(names) <= MOST_NAMED:
+        return names
+    ends = [name for name in names[:_ROWS_OF_EACH_SIGN] if values[name] > 0]
+    ends += [name for name in names[-_ROWS_OF_EACH_SIGN:] if values[name] < 0]
+    kept = set(list(dict.fromkeys(ends + by_size(values)))[:_ROWS_OF_MANY])
+    return [name for name in names if name in kept]
+
+
 def bars(
     names: Sequence[str], series: Sequence[Series], title: str, unit: Unit, remarks: Sequence[str] = ()
 ) -> Json:
@@ -73,7 +95,7 @@ def bars(
     named = len(names) <= MOST_NAMED
     traces = [_bar_trace(names, one, unit, named, remarks) for one in series]
     lanes = max((sum(one.values[row] is not None for one in series) for row in range(len(names))), default=1)
-    layout: Json = {"barmode": "group" if lanes > 1 else "overlay", "showlegend": 1 < len(series) <= 12}
+    layout: Json = {"barmode": "group" if lanes > 1 else "relative", "showlegend": 1 < len(series) <= 12}
     if not named:
         gap = 0.15 if len(names) <= 120 else 0
         return figure(traces, axis("Rank"), axis(title, unit), bargap=gap, hovermode="x", **layout)
@@ -86,12 +108,12 @@ def bars(
         "showgrid": False,
         "fixedrange": True,
     }
-    height = 90 + 20 * ((len(series) + 1) // 3) + len(names) * (21 if lanes == 1 else 28)
+    height = 106 + 20 * ((len(series) + 1) // 3) + len(names) * (21 if lanes == 1 else 28)
     sizes = [0, *(value for one in series for value in one.values if value is not None)]
     low, high = min(sizes), max(sizes)
     room = (high - low) * (0.3 if any(remarks) else 0.18) or 1  # for the text beside the bars
     ends = [low - room if low < 0 else 0, high + room if high > 0 or low == 0 else 0]
-    return figure(traces, axis(title, unit, range=ends), rows, height, bargap=0.22, **layout)
+    return figure(traces, axis(title, unit, range=ends, nticks=6), rows, height, bargap=0.22, **layout)
 
 
 def _bar_trace(names: Sequence[str], series: Series, unit: Unit, named: bool, remarks: Sequence[str]) -> Json:
@@ -132,10 +154,18 @@ def line(name: str, x: Any, y: ArrayLike, colour: str, **more: Any) -> Json:
 
 
 def dots(names: Sequence[str], x: ArrayLike, y: ArrayLike) -> Json:
-    """A scatter of assets, named on hovering."""
+    """A scatter of assets. The outermost are named, and the others on hovering."""
+    places = np.column_stack([x, y])
+    outermost: list[int] = []
+    for row in (*places.argmax(axis=0), *places.argmin(axis=0)):
+        if (np.abs(places[outermost] - places[row]) > np.ptp(places, axis=0) / 8).any(axis=1).all():
+            outermost.append(row)
     return {
         "type": "scatter",
-        "mode": "markers",
+        "mode": "markers+text",
+        "text": [label(name, 14) if row in outermost else "" for row, name in enumerate(names)],
+        "textposition": "top center",
+        "cliponaxis": False,
         "x": points(x),
         "y": points(y),
         "marker": {"color": BLUE, "size": 8 if len(names) <= 100 else 5, "opacity": 0.65},

@@ -7,7 +7,7 @@ from api_schemas.shapes import Array
 from service.reports import charts
 from service.reports.charts import MOST_NAMED, PERCENT, label
 from service.reports.parts import Chart, Panel, Report, Table
-from service.reports.wording import number, percent
+from service.reports.wording import listed, number, percent
 
 _MOST_CELLS = 150  # along each side of the heat map
 _SHADES = [[0, charts.RED], [0.5, "#ffffff"], [1, "#084081"]]
@@ -23,12 +23,6 @@ def estimate_report(answer: EstimateAnswer) -> Report:
         "Mean shrinkage": percent(answer.mean_shrinkage),
         "Condition number": number(answer.condition_number) if answer.condition_number else "singular",
     }
-    scatter = charts.figure(
-        [charts.dots(names, volatilities, means)],
-        charts.axis("Volatility", PERCENT),
-        charts.axis("Mean", PERCENT),
-        height=520,
-    )
     columns = {
         "Asset": names,
         "Mean": [percent(mean) for mean in means],
@@ -36,10 +30,22 @@ def estimate_report(answer: EstimateAnswer) -> Report:
     }
     panels: list[Panel] = [
         _correlations(names, answer.covariance, volatilities),
-        Chart("Mean against volatility", "A dot for each asset. Hover for its name.", scatter),
+        _scatter(names, np.array(means), volatilities),
         Table.of("Assets", "In input order.", columns),
     ]
     return Report("Estimate", answer.warnings, "All figures are per period of the data.", headline, panels)
+
+
+def _scatter(names: list[str], means: Array, volatilities: Array) -> Chart:
+    # One bad price would otherwise squeeze every other asset into a corner.
+    wild = volatilities > 10 * np.quantile(volatilities, 0.9, method="higher")
+    wild &= volatilities[~wild].any()
+    note = "A dot for each asset. Hover for its name."
+    if wild.any():
+        note += f" Too volatile to fit in: {listed([names[row] for row in np.flatnonzero(wild)])}."
+    dots = charts.dots([names[row] for row in np.flatnonzero(~wild)], volatilities[~wild], means[~wild])
+    figure = charts.figure([dots], charts.axis("Volatility", PERCENT), charts.axis("Mean", PERCENT), 520)
+    return Chart("Mean against volatility", note, figure)
 
 
 def _similar_together(correlation: Array) -> list[int]:
@@ -63,7 +69,7 @@ def _correlations(names: list[str], covariance: Array, volatilities: Array) -> C
     cells = np.add.reduceat(rows, starts, axis=1) / np.outer(counts, counts)
     note = "Similar assets are placed together."
     if size > 1:
-        note += f" Each cell is the average over {size} by {size} neighbours."
+        note += f" A cell is the average of {size} by {size} neighbours."
     # Categories, so that hovering names both assets. An invisible ending keeps shortened names distinct.
     titles = [
         label(names[order[start]], 28) + (f" +{count - 1}" if count > 1 else "") + f"<b {start}></b>"
@@ -74,12 +80,11 @@ def _correlations(names: list[str], covariance: Array, volatilities: Array) -> C
         "x": titles,
         "y": titles,
         "z": charts.points(cells.round(3)),
-        "zmin": -1,
-        "zmax": 1,
+        "zmid": 0,
         "colorscale": _SHADES,
         "colorbar": {"thickness": 12, "outlinewidth": 0},
         "hovertemplate": "%{y}<br>%{x}<br><b>%{z:.2f}</b><extra></extra>",
     }
     side = {"type": "category", "showticklabels": len(names) <= MOST_NAMED + 10, "showgrid": False}
-    side |= {"dtick": 1, "tickfont": {"size": 11 if len(names) <= 30 else 8}}
+    side |= {"dtick": 1, "ticks": "", "tickfont": {"size": 11 if len(names) <= 30 else 8}}
     return Chart("Correlations", note, charts.figure([heat], side, side | {"autorange": "reversed"}, 520))

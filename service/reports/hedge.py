@@ -62,5 +62,7 @@ def _scenarios(answer: HedgeAnswer) -> Chart:
     traces[1]["marker"] |= {"size": 4 if len(x) > 200 else 6, "opacity": 0.7}
     for trace in traces:
         trace["hovertemplate"] = f"<b>%{{hovertext}}</b><br>{trace['hovertemplate']}"
-    figure = charts.figure(traces, charts.axis("Rank of the scenario"), charts.axis("P&L"), hovermode="x")
-    return Chart(title, note, figure, wide=True)
+    figure = charts.figure(
+        traces, charts.axis("Rank of the scenario", zeroline=False), charts.axis("P&L"), hovermode="x"
+    )
+    return Chart(title, note, figure)

@@ -1,31 +1,31 @@
 """The panels that any portfolio has: weights, groups, risk and binding constraints."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 from api_schemas.answers import BindingConstraint, PortfolioAnswer
 from service.reports import charts
-from service.reports.charts import AMOUNT, BLUE, GREY, MOST_NAMED, PERCENT, Series, Unit
+from service.reports.charts import (
+    AMOUNT,
+    BLUE,
+    GREY,
+    MOST_NAMED,
+    PERCENT,
+    Series,
+    Unit,
+    by_size,
+    by_value,
+    extremes,
+)
 from service.reports.parts import Chart, Panel, Table
 from service.reports.wording import counted, decimal, listed, number, percent
-
-LARGEST = 25  # the rows that are named where there are too many to name all
 
 _COUNTS = ("max_holdings", "max_trades")
 _REMARKS = {"max_weight": "at max", "min_weight": "at min", "min_position": "at min"}
 _SIDES = {"min": "At its minimum", "max": "At its maximum", "equal": "Fixed"}
 
 
-def by_size(values: Mapping[str, float]) -> list[str]:
-    """The names whose value is not zero, largest first, and long before short."""
-    return sorted((name for name in values if values[name]), key=lambda n: (-abs(values[n]), -values[n]))
-
-
-def named_rows(names: Sequence[str]) -> Sequence[str]:
-    return names if len(names) <= MOST_NAMED else names[:LARGEST]
-
-
 def weight_charts(answer: PortfolioAnswer, noun: str = "Weight", unit: Unit = PERCENT) -> Iterator[Chart]:
-    held = by_size(answer.weights)
+    held, shown = by_value(answer.weights), extremes(answer.weights)
     if not held:
         return
     note = f"{len(held):,} of {counted(len(answer.weights), 'asset')} held."
@@ -33,9 +33,9 @@ def weight_charts(answer: PortfolioAnswer, noun: str = "Weight", unit: Unit = PE
         note += f" A colour marks a group: assets whose {noun.lower()}s are exactly equal in size."
     if len(held) > MOST_NAMED:
         yield _weights(answer, held, f"{noun}s", f"{note} Hover for names; drag to zoom.", noun, unit)
-        share = sum(abs(answer.weights[name]) for name in held[:LARGEST]) / answer.metrics.gross_exposure
-        note = f"They make up {percent(share)} of the gross exposure."
-        yield _weights(answer, held[:LARGEST], f"The {LARGEST} largest {noun.lower()}s", note, noun, unit)
+        share = sum(abs(answer.weights[name]) for name in shown) / answer.metrics.gross_exposure
+        note = f"These {len(shown)} make up {percent(share)} of the gross exposure."
+        yield _weights(answer, shown, f"Largest {noun.lower()}s", note, noun, unit)
     else:
         yield _weights(answer, held, f"{noun}s", note, noun, unit)
 
@@ -62,7 +62,7 @@ def _weights(
         else:
             key = ("In no group", GREY) if group_of else (noun, BLUE)
         members.setdefault(key, [None] * len(names))[row] = answer.weights[name]
-    series = [Series(name, values, colour) for (name, colour), values in members.items()]
+    series = [Series(name, values, colour) for (name, colour), values in sorted(members.items())]
     at_limit = _at_limit(answer)
     figure = charts.bars(names, series, noun, unit, [at_limit.get(name, "") for name in names])
     figure["layout"]["showlegend"] = bool(shown) and not many
@@ -78,11 +78,11 @@ def risk_charts(answer: PortfolioAnswer) -> Iterator[Chart]:
     shares = answer.risk_contributions or {}
     if not (names := by_size(shares)):
         return
-    shown = named_rows(names)
+    shown = extremes(shares)
     note = "Each holding's share of the portfolio's variance. A negative share lowers it."
     if len(shown) < len(names):
         total = percent(sum(shares[name] for name in shown))
-        note = f"The {len(shown)} largest of {len(names):,} shares of the variance; together {total}."
+        note = f"The {len(shown)} most extreme of {len(names):,} shares of the variance; together {total}."
     series = [Series("Share of the variance", [shares[name] for name in shown], "#51606f")]
     yield Chart("Risk contributions", note, charts.bars(shown, series, "Share of the variance", PERCENT))
 
@@ -93,7 +93,7 @@ def binding_panels(answer: PortfolioAnswer, unit: Unit = PERCENT) -> Iterator[Pa
         [
             bound.constraint,
             _SIDES[bound.side],
-            listed(bound.assets),
+            "Those not held" if bound.constraint == "long_only" else listed(bound.assets),
             _limit(bound, unit),
             "" if bound.shadow_price is None else number(bound.shadow_price),
         ]
@@ -101,9 +101,10 @@ def binding_panels(answer: PortfolioAnswer, unit: Unit = PERCENT) -> Iterator[Pa
     ]
     headings = ["Constraint", "State", "Assets at the limit", "Limit", "Shadow price"]
     yield Table("Constraints that bind", note if rows else "None binds.", headings, rows, text_columns=3)
-    prices = {b.constraint: b.shadow_price for b in answer.binding if b.shadow_price}
-    if len(prices) > 1:
-        names = named_rows(by_size(prices))
+    prices = {
+        b.constraint: b.shadow_price for b in answer.binding if b.shadow_price and b.constraint != "budget"
+    }
+    if names := extremes(prices):
         series = [Series("Shadow price", [prices[name] for name in names], "#51606f")]
         note = "The longer the bar, the more the objective gains if that limit is eased."
         yield Chart("What the constraints cost", note, charts.bars(names, series, "Shadow price", AMOUNT))

@@ -7,7 +7,7 @@ import numpy as np
 from api_schemas.answers import PortfolioAnswer, TrackAnswer, TrackedReturns
 from service.reports import figures, holdings, sweeps, timelines
 from service.reports.charts import AMOUNT, BLUE, GREY, INK, PERCENT, Unit, line
-from service.reports.parts import Chart, Figures, Panel, Report
+from service.reports.parts import Chart, Figures, Panel, Report, Table
 from service.reports.wording import number
 
 IN_SAMPLE = "Figures are in-sample: they come from the data that the weights were fitted on."
@@ -22,7 +22,7 @@ def one_portfolio(
     unit: Unit = PERCENT,
 ) -> Report:
     """The panels in `first` are the kind's own. Those that any portfolio has follow them."""
-    panels = [
+    panels: list[Panel] = [
         *first,
         *holdings.weight_charts(answer, noun, unit),
         *holdings.risk_charts(answer),
@@ -30,6 +30,7 @@ def one_portfolio(
         *sweeps.tuning_charts(answer.tuning),
         *holdings.holding_tables(answer, noun, unit),
     ]
+    panels.sort(key=lambda panel: isinstance(panel, Table) and not panel.rows)
     if answer.tuning and answer.tuning.strength is not None:
         headline = headline | {"Chosen strength": number(answer.tuning.strength)}
     summary = f"{figures.standing(answer)} {IN_SAMPLE}"

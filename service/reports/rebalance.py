@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 from api_schemas.answers import Orders, RebalanceAnswer
 from service.reports import charts, figures
-from service.reports.charts import AMOUNT, GREEN, GREY, PERCENT, RED, Series, Unit
-from service.reports.holdings import by_size, named_rows
+from service.reports.charts import AMOUNT, GREEN, GREY, PERCENT, RED, Series, Unit, by_size, extremes
 from service.reports.parts import Chart, Panel, Report, Table
 from service.reports.portfolio import one_portfolio
-from service.reports.wording import decimal, exact, percent
+from service.reports.wording import counted, decimal, exact, percent
 
 
 def rebalance_report(answer: RebalanceAnswer) -> Report:
@@ -37,25 +36,35 @@ def rebalance_report(answer: RebalanceAnswer) -> Report:
 
 def _current_and_new(answer: RebalanceAnswer) -> Iterator[Chart]:
     current, new = answer.current, answer.weights
-    if not (names := by_size({name: max(abs(current[name]), abs(new[name])) for name in new})):
+    larger = {name: max(current[name], new[name], key=abs) for name in new}
+    if not (names := by_size(larger)):
         return
-    shown = named_rows(names)
-    series = [Series("Current", [current[n] for n in shown], GREY), Series("New", [new[n] for n in shown])]
+    shown = sorted(extremes(larger), key=lambda name: (-new[name], -current[name]))
     note = "Every asset held before or after."
     if len(shown) < len(names):
+        before, after = [current[name] for name in names], [new[name] for name in names]
+        ends = [min(0, *before, *after), max(0, *before, *after)]
+        level = charts.line("No trade", ends, ends, GREY, hovertemplate=None, hoverinfo="skip")
+        x, y = charts.axis("Current weight", PERCENT), charts.axis("New weight", PERCENT)
+        figure = charts.figure([level, charts.dots(names, before, after)], x, y, showlegend=False)
+        yield Chart("Current against new", "A dot above the line is bought; one below is sold.", figure, True)
         note = f"The {len(shown)} largest of {len(names):,} assets held before or after."
-    yield Chart("Current against new", note, charts.bars(shown, series, "Weight", PERCENT))
+    series = [Series("Current", [current[n] for n in shown], GREY), Series("New", [new[n] for n in shown])]
+    title = "Current against new" if len(shown) == len(names) else "Largest holdings, current and new"
+    yield Chart(title, note, charts.bars(shown, series, "Weight", PERCENT))
 
 
 def _buys_and_sells(title: str, amounts: dict[str, float], measure: str, unit: Unit) -> Iterator[Chart]:
-    if not (names := by_size(amounts)):
+    if not (shown := extremes(amounts)):
         return
-    shown = sorted(named_rows(names), key=lambda name: -amounts[name])
     series = [
         Series("Buy", [amounts[name] if amounts[name] > 0 else None for name in shown], GREEN),
         Series("Sell", [amounts[name] if amounts[name] < 0 else None for name in shown], RED),
     ]
-    note = f"The {len(shown)} largest of {len(names):,}." if len(shown) < len(names) else "All of them."
+    buys, sells = sum(a > 0 for a in amounts.values()), sum(a < 0 for a in amounts.values())
+    note = f"{counted(buys, 'purchase')} and {counted(sells, 'sale')}."
+    if len(shown) < buys + sells:
+        note += " These are the largest of each."
     yield Chart(title, note, charts.bars(shown, series, measure, unit))
 
 
@@ -77,7 +86,7 @@ def _orders(orders: Orders) -> Iterator[Panel]:
         f"Whole shares miss the new weights by {percent(orders.drift)} in all."
     )
     headings = ["Asset", "Side", "Shares", "Price", "Value", "Cost"]
-    yield Table("Order list", note if rows else "There is nothing to order.", headings, rows, text_columns=2)
+    yield Table("Order list", note if rows else "There is nothing to order.", headings, rows, True, 2)
 
 
 def _trades(answer: RebalanceAnswer) -> Iterator[Panel]:

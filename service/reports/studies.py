@@ -16,6 +16,8 @@ from service.reports.parts import Chart, Panel, Report, Table
 from service.reports.portfolio import IN_SAMPLE
 from service.reports.wording import counted, number, percent
 
+_ACRONYMS = ("lasso", "scad", "slope")
+
 
 @dataclass(frozen=True)
 class _Measure:
@@ -151,13 +153,13 @@ def path_report(answer: PathAnswer) -> Report:
     headline |= _span(_holdings(points)) | _span(risk)
     if chosen and answer.chosen is not None:
         headline["Chosen strength"] = number(chosen.strength)
-        headline["Holdings there"] = f"{chosen.metrics.holdings:,}"
-        headline[f"{risk.name}, there"] = risk.written()[answer.chosen]
+        headline["Its holdings"] = f"{chosen.metrics.holdings:,}"
+        headline[f"Its {risk.name.lower()}"] = risk.written()[answer.chosen]
         for chart in holdings.weight_charts(chosen, noun, unit):
             panels.append(replace(chart, title=f"{chart.title} at the chosen strength"))
     strengths = [number(p.strength) + (" (chosen)" if p is chosen else "") for p in points]
     panels += _table({"Strength": strengths}, _holdings(points), risk, *others.values())
-    title = f"Penalty path: {answer.penalty.replace('_', ' ')}"
+    title = f"Penalty path: {answer.penalty.upper() if answer.penalty in _ACRONYMS else answer.penalty}"
     return Report(title, _warnings(answer.warnings, points, names), _summary(points), headline, panels)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from api_schemas.shapes import Array
 from api_schemas.tuning import TuningReport
 from service.reports import charts
-from service.reports.charts import AMOUNT, BLUE, GREY, PALETTE, RED, Unit, axis, label, points
+from service.reports.charts import AMOUNT, BLUE, GREY, INK, PALETTE, Unit, axis, label, points
 from service.reports.parts import Chart, Json
 from service.reports.wording import number
 
@@ -40,10 +40,10 @@ class Sweep:
         layout: Json = {"showlegend": legend}
         if self.chosen is not None:
             rule = {"type": "line", "x0": self.chosen, "x1": self.chosen, "yref": "paper", "y0": 0, "y1": 1}
-            layout["shapes"] = [rule | {"line": {"color": RED, "width": 1.5, "dash": "dash"}}]
+            layout["shapes"] = [rule | {"line": {"color": INK, "width": 1.2, "dash": "dash"}}]
             x = math.log10(self.chosen) if self.axis.get("type") == "log" else self.chosen
             mark = {"text": "chosen", "x": x, "yref": "paper", "y": 1, "yanchor": "top", "showarrow": False}
-            layout["annotations"] = [mark | {"font": {"color": RED}, "bgcolor": "#fff"}]
+            layout["annotations"] = [mark | {"bgcolor": "#fff"}]
         return charts.figure(traces, self.axis, y, height, **layout)
 
 
@@ -60,7 +60,8 @@ def strength_sweep(strengths: ArrayLike, chosen: float | None) -> Sweep:
     zero = float(10 ** (low - max(0.3, (high - low) / 12)))
     powers = range(math.floor(low), math.ceil(high) + 1, math.ceil((high - low + 1) / 10))
     rounded = [digit * 10.0**power for power in powers for digit in ((1, 2, 5) if high - low < 3 else (1,))]
-    ticks = {tick: f"{tick:.3g}" for tick in rounded if low - 1e-9 <= math.log10(tick) <= high + 1e-9}
+    style = ".0e" if low < -4 or high > 3 else "g"
+    ticks = {tick: f"{tick:{style}}" for tick in rounded if low - 1e-9 <= math.log10(tick) <= high + 1e-9}
     if len(ticks) < 2:
         ticks = {float(tick): f"{tick:.3g}" for tick in (positive.min(), positive.max())}
     if positive.size < values.size:
@@ -115,7 +116,7 @@ def tuning_charts(tuning: TuningReport | None) -> Iterator[Chart]:
     sweep = strength_sweep([candidate.strength for candidate in candidates], tuning.strength)
     trace = sweep.line("Score", points([candidate.score for candidate in candidates]), BLUE)
     trace["mode"] = "lines+markers" if len(candidates) <= 60 else "lines"
-    note = f"Chosen by {tuning.type.replace('_', ' ')}. Score: {(tuning.score or '').rstrip('.')}."
+    note = f"Chosen by {tuning.type.replace('_', ' ')}. {(tuning.score or '').rstrip('.')}."
     if any(candidate.standard_error for candidate in candidates):
         errors = points([candidate.standard_error or 0 for candidate in candidates])
         trace["error_y"] = {"array": errors, "color": GREY, "thickness": 1, "width": 2}

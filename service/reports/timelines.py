@@ -38,4 +38,6 @@ def timeline(traces: Sequence[Json], title: str, unit: Unit, height: int = 340, 
 def growth_scale(curves: Sequence[Array]) -> Json:
     """Logarithmic where a linear scale would flatten the early years."""
     low, high = min(curve.min() for curve in curves), max(curve.max() for curve in curves)
-    return {"type": "log"} if low > 0 and high > 8 * low else {}
+    if not (low > 0 and high > 8 * low):
+        return {}
+    return {"type": "log", "minorloglabels": "complete"} | ({"dtick": "D2"} if high < 1e4 * low else {})

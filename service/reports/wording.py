@@ -1,18 +1,17 @@
 """Numbers and lists as people read them."""
 
-import math
 from collections.abc import Sequence
 
 UNKNOWN = "n/a"
 
 
 def percent(fraction: float | None) -> str:
-    """Two decimals, or two digits where those would show a small amount as none."""
+    """Two decimals, or three digits below one percent, where the weights of a large portfolio lie."""
     if fraction is None:
         return UNKNOWN
     if fraction == 0:
         return "0%"
-    return f"{fraction:,.2%}" if 1e-4 <= abs(fraction) < 1e7 else f"{100 * fraction:.2g}%"
+    return f"{fraction:,.2%}" if 0.01 <= abs(fraction) < 1e7 else f"{100 * fraction:#.3g}%"
 
 
 def number(value: float | None) -> str:
@@ -29,7 +28,7 @@ def decimal(value: float | None) -> str:
 
 def exact(value: float) -> str:
     """For shares and prices, which someone may copy into an order."""
-    return f"{value:,.15g}" if math.isfinite(value) else UNKNOWN
+    return f"{value:,.12g}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,6 +2,7 @@
 
 const axis = {
   automargin: true,
+  ticklabelstandoff: 4,
   gridcolor: "#e8ecef",
   zerolinecolor: "#8995a1",
   exponentformat: "e",

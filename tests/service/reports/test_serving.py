@@ -1,0 +1,98 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from service.http.negotiation import prefers_html
+from service.kinds import KINDS
+from service.reports import render_report
+from tests.server import Server
+from tests.service.reports.samples import request_for
+
+HTML = {"Accept": "text/html"}
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        yield server
+
+
+@pytest.mark.parametrize(
+    "accept",
+    [
+        "text/html",
+        "TEXT/HTML; charset=utf-8",
+        "text/*",
+        "text/html, */*",
+        "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8",
+        "application/json;q=0.5, text/html ; q=0.6",
+        "application/json;q=0, */*",
+        'text/html;note="a,b;q=0"',
+    ],
+)
+def test_html_is_chosen(accept):
+    assert prefers_html(accept)
+
+
+@pytest.mark.parametrize(
+    "accept",
+    [
+        "",
+        "*/*",
+        "image/png",
+        "application/json, text/plain, */*",
+        "text/html, application/json",
+        "text/html;q=0",
+        "text/html;q=0, text/*",
+        "text/html;q=0.9, */*",
+        "text/html;q=nan",
+        "text/htmlx",
+    ],
+)
+def test_json_is_chosen(accept):
+    assert not prefers_html(accept)
+
+
+@given(st.lists(st.sampled_from(["text/html", "*/*", ";", ",", "q=", "0", "1", ".", " ", "\\", "é"])))
+def test_json_at_full_quality_wins_whatever_follows(pieces):
+    assert not prefers_html("application/json," + "".join(pieces))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_route_gives_the_report_of_its_answer_and_the_cache_keeps_json(server, kind):
+    page = server.client.post(f"/v1/{kind}", json=KINDS[kind].example, headers=HTML)
+    plain = server.client.post(f"/v1/{kind}", json=KINDS[kind].example)
+    assert page.headers["content-type"] == "text/html; charset=utf-8"
+    assert page.headers["vary"] == plain.headers["vary"] == "Accept"
+    assert plain.headers["cache-status"] == "sparsefolio; hit"
+    assert page.text == render_report(kind, plain.json())
+
+
+def test_a_job_with_a_large_result_gives_its_report(server):
+    request = request_for("estimate", [f"S{number}" for number in range(200)])
+    job = server.client.post("/v1/jobs", json={"kind": "estimate", "request": request}).json()
+    answer = server.result(job["id"]).json()
+    page = server.client.get(f"/v1/jobs/{job['id']}/result", headers=HTML)
+    assert page.text == render_report("estimate", answer)
+
+
+def test_an_error_stays_a_problem_document(server):
+    reply = server.client.post("/v1/optimize", json={"<script>": 1}, headers=HTML)
+    assert (reply.status_code, reply.headers["content-type"]) == (422, "application/problem+json")
+
+
+def test_the_openapi_document_offers_html_where_there_are_reports(server):
+    offered = {
+        path
+        for path, operations in server.client.get("/openapi.json").json()["paths"].items()
+        for operation in operations.values()
+        if "text/html" in operation["responses"].get("200", {}).get("content", {})
+    }
+    assert offered == {"/v1/jobs/{id}/result", *(f"/v1/{kind}" for kind in KINDS)}
+
+
+def test_the_front_page_may_reach_only_its_own_server(server):
+    policy = server.client.get("/").headers["content-security-policy"]
+    sources = dict(directive.split(" ", 1) for directive in policy.split("; "))
+    assert (sources["default-src"], sources["connect-src"]) == ("'none'", "'self'")
+    assert "unsafe" not in sources["script-src"]
