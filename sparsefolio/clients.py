@@ -3,7 +3,6 @@
 import asyncio
 import os
 import time
-from contextlib import closing
 from importlib.metadata import version
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -11,7 +10,7 @@ from urllib.parse import quote
 import httpx
 
 from sparsefolio.errors import InvalidRequest
-from sparsefolio.exchange import Call, Pause, Steps, with_retries
+from sparsefolio.exchange import Call, Run, Steps
 from sparsefolio.routes import Routes
 
 T = TypeVar("T")
@@ -73,25 +72,16 @@ class Client(Routes):
         self._retries = retries
 
     def _run(self, operation: Steps[T]) -> T:
-        with closing(with_retries(operation, self._retries)) as steps:
+        run = Run(operation, self._retries)
+        for step in run:
             try:
-                step = next(steps)
-                while True:
-                    try:
-                        outcome = self._perform(step)
-                    except BaseException as error:
-                        step = steps.throw(error)
-                    else:
-                        step = steps.send(outcome)
-            except StopIteration as finished:
-                result: T = finished.value
-                return result
-
-    def _perform(self, step: Call | Pause) -> httpx.Response | None:
-        if isinstance(step, Call):
-            return self._http.send(_request(self._http, step))
-        time.sleep(step.seconds)
-        return None
+                if isinstance(step, Call):
+                    run.outcome = self._http.send(_request(self._http, step))
+                else:
+                    time.sleep(step.seconds)
+            except BaseException as error:
+                run.outcome = error
+        return run.result
 
     def close(self) -> None:
         self._http.close()
@@ -119,25 +109,16 @@ class AsyncClient(Routes):
         self._retries = retries
 
     async def _run(self, operation: Steps[T]) -> T:
-        with closing(with_retries(operation, self._retries)) as steps:
+        run = Run(operation, self._retries)
+        for step in run:
             try:
-                step = next(steps)
-                while True:
-                    try:
-                        outcome = await self._perform(step)
-                    except BaseException as error:
-                        step = steps.throw(error)
-                    else:
-                        step = steps.send(outcome)
-            except StopIteration as finished:
-                result: T = finished.value
-                return result
-
-    async def _perform(self, step: Call | Pause) -> httpx.Response | None:
-        if isinstance(step, Call):
-            return await self._http.send(_request(self._http, step))
-        await asyncio.sleep(step.seconds)
-        return None
+                if isinstance(step, Call):
+                    run.outcome = await self._http.send(_request(self._http, step))
+                else:
+                    await asyncio.sleep(step.seconds)
+            except BaseException as error:
+                run.outcome = error
+        return run.result
 
     async def aclose(self) -> None:
         await self._http.aclose()

@@ -5,9 +5,10 @@ An operation is a generator that yields what it wants done, a `Call` or a `Pause
 """
 
 import random
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -63,50 +64,61 @@ def fetch(call: Call, model: type[Model]) -> Steps[Model]:
         raise ServiceError(f"The reply from {response.url} is not sparsefolio's. Check the URL.") from error
 
 
-def with_retries(steps: Steps[T], retries: int) -> Steps[T]:
-    """Gives `steps` a successful response for each call, or raises the error inside it."""
-    try:
-        step = next(steps)
-        while True:
+class Run(Generic[T]):
+    """An operation under way. A client iterates over its steps, and sets `outcome` after each."""
+
+    outcome: httpx.Response | BaseException | None = None
+    result: T
+
+    def __init__(self, operation: Steps[T], retries: int) -> None:
+        self._operation, self._retries = operation, retries
+
+    def __iter__(self) -> Iterator[Call | Pause]:
+        """The operation is sent a successful response for each call, or has the error raised inside it."""
+        with closing(self._operation) as operation:
             try:
-                outcome = yield from _attempts(step, retries) if isinstance(step, Call) else _once(step)
-            except GeneratorExit:
-                raise
-            except BaseException as error:  # an interrupt too, so that an operation can cancel its jobs
-                step = steps.throw(error)
+                step = next(operation)
+                while True:
+                    try:
+                        response = (
+                            yield from self._retried(step) if isinstance(step, Call) else self._once(step)
+                        )
+                    except GeneratorExit:
+                        raise
+                    except BaseException as error:  # an interrupt too, so that jobs can be cancelled
+                        step = operation.throw(error)
+                    else:
+                        step = operation.send(response)
+            except StopIteration as finished:
+                self.result = finished.value
+
+    def _once(self, step: Call | Pause) -> Steps[Any]:
+        yield step
+        outcome, self.outcome = self.outcome, None
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return outcome
+
+    def _retried(self, call: Call) -> Steps[httpx.Response]:
+        attempt = 0
+        while True:
+            is_last = attempt >= self._retries * call.patience
+            pause = min(_FIRST_PAUSE * 2.0 ** min(attempt, 10), _LONGEST_PAUSE)
+            try:
+                response: httpx.Response = yield from self._once(call)
+            except httpx.RequestError as error:
+                if is_last or not isinstance(error, _LOST):
+                    raise _connection_failed(error) from error
             else:
-                step = steps.send(outcome)
-    except StopIteration as finished:
-        result: T = finished.value
-        return result
-    finally:
-        steps.close()
-
-
-def _once(pause: Pause) -> Steps[None]:
-    yield pause
-
-
-def _attempts(call: Call, retries: int) -> Steps[httpx.Response]:
-    attempt = 0
-    while True:
-        is_last = attempt >= retries * call.patience
-        pause = min(_FIRST_PAUSE * 2.0 ** min(attempt, 10), _LONGEST_PAUSE)
-        try:
-            response: httpx.Response = yield call
-        except httpx.RequestError as error:
-            if is_last or not isinstance(error, _LOST):
-                raise _connection_failed(error) from error
-        else:
-            if response.is_success:
-                return response
-            if is_last or response.status_code not in _RETRIED_STATUSES:
-                raise _refused(response)
-            if (asked := response.headers.get("Retry-After", "")).isdecimal():
-                pause = max(pause, min(float(asked), _LONGEST_RETRY_AFTER))
-        # Spread out, so that clients refused together do not return together.
-        yield Pause(pause * random.SystemRandom().uniform(1, 1.5))
-        attempt += 1
+                if response.is_success:
+                    return response
+                if is_last or response.status_code not in _RETRIED_STATUSES:
+                    raise _refused(response)
+                if (asked := response.headers.get("Retry-After", "")).isdecimal():
+                    pause = max(pause, min(float(asked), _LONGEST_RETRY_AFTER))
+            # Spread out, so that clients refused together do not return together.
+            yield from self._once(Pause(pause * random.SystemRandom().uniform(1, 1.5)))
+            attempt += 1
 
 
 def _origin(url: httpx.URL) -> str:

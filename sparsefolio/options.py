@@ -89,6 +89,7 @@ class PathOptions(CallOptions, total=False):
     strengths: Vector
     points: int
     exact: bool
+    choose: bool
 
 
 class FrontierOptions(MarketOptions, total=False):

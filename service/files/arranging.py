@@ -1,6 +1,5 @@
 """Puts the file's rows in order of date, and a long table's into a column for each asset."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from api_schemas.base import Notice
 from service.errors import invalid_data
 from service.files.blocks import Block
+from service.files.date_spellings import is_time_of_day
 from service.files.dates import read_dates
 from service.files.grid import check_size, place, shown
 from service.files.headings import folded
@@ -74,10 +74,11 @@ def arrange(
 def _date_cells(block: Block, layout: Layout) -> list[str]:
     column = block.date_column or 0
     cells = block.grid.column(block.rows, column)
-    if (
-        re.fullmatch(r"\d\d?:\d\d(:\d\d)?", block.grid.cell(block.rows[0], column + 1))
-        and ":" not in cells[0]
-    ):
+    parts = [heading.lower() for heading in layout.headings[column : column + 3]]
+    if parts[:2] == ["year", "month"]:
+        spread = [block.grid.column(block.rows, column + i) for i in range(2 + (parts[-1] == "day"))]
+        return ["-".join(date) for date in zip(*spread, strict=True)]
+    if is_time_of_day(block.grid.cell(block.rows[0], column + 1)) and ":" not in cells[0]:
         times = block.grid.column(block.rows, column + 1)
         return [f"{date} {time}".strip() for date, time in zip(cells, times, strict=True)]
     return cells

@@ -59,7 +59,8 @@ def _filled(grid: Grid, start: int) -> Iterator[int]:
 
 
 def _others(grid: Grid, row: int, column: int | None) -> list[str]:
-    return list(islice((cell for i, cell in enumerate(grid.cells(row)) if cell and i != column), _PROBE))
+    cells = map(str.strip, grid.lines[row].split(grid.separator))
+    return list(islice((cell for i, cell in enumerate(cells) if cell and i != column), _PROBE))
 
 
 def _is_measurement(cell: str) -> bool:
@@ -94,6 +95,8 @@ def _find_start(grid: Grid, start: int, date_heading: str | None) -> tuple[Block
             unnamed = bool(header) and not grid.cell(rows[i - 1], column) and column == first
             if spelled or named or unnamed or (column == first and _counts_days(grid, rows[i:], column)):
                 candidates.append((not asked, not spelled, not named, column))
+            if len(candidates) == _PROBE:
+                break
         for *_, column in sorted(candidates)[:3]:
             if _starts_table(grid, rows[i:], column):
                 return Block(grid, rows[:i], column), row
@@ -130,10 +133,8 @@ def _starts_table(grid: Grid, rows: list[int], column: int) -> bool:
             break
         if any(map(is_number, _others(grid, row, column))):
             return True
-        if row > rows[0] + 20 and all(map(is_missing, _others(grid, row, column))):
-            return True  # the history begins before its first value
-        if row > rows[0] + 50:
-            break
+        if row > rows[0] + 20:  # a history may begin long before its first value
+            return True
     return False
 
 

@@ -19,7 +19,7 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: month
     for month, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
@@ -53,6 +53,10 @@ def is_spelled_date(cell: str) -> bool:
     except ValueError:
         pass
     return True
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _CLOCK.fullmatch(f" {cell.lower()}") is not None
 
 
 def open_orders(cell: str) -> tuple[str, ...]:
@@ -120,9 +124,9 @@ def _day_with_month_name(text: str) -> date:
     tokens = re.findall(r"[0-9]+|[^-0-9/.,' ]+", text)
     words = [token for token in tokens if not "0" <= token[0] <= "9"]
     numbers = [token for token in tokens if token not in words]
-    if len(words) != 1 or words[0] not in _MONTHS or any(len(n) not in (1, 2, 4) for n in numbers):
+    if len(words) != 1 or words[0] not in MONTHS or any(len(n) not in (1, 2, 4) for n in numbers):
         raise NotADate(text)
-    month = _MONTHS[words[0]]
+    month = MONTHS[words[0]]
     if len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         return date(_year(year), month, int(day))

@@ -36,7 +36,11 @@ def read_header(block: Block, warnings: list[Notice]) -> Header:
     if stacked := _stacked(list(levels.values()), dates):
         _check_widths(block, len(stacked.names), "the header")
         return stacked
-    row = max(levels, key=lambda row: (_merit(levels[row], dates), row))
+    # A title may be wider than the table, so only the cells above data count.
+    reach = max(
+        i for r in block.rows[:5] + block.rows[-5:] for i, cell in enumerate(grid.cells(r)) if cell or not i
+    )
+    row = max(levels, key=lambda row: (_merit(levels[row][: reach + 1], dates), row))
     names = levels[row]
     if len(names) == width - 1 and not dates and not names_dates(names[0]) and grid.cells(block.rows[0])[-1]:
         names = ["", *names]  # R leaves the corner out

@@ -80,7 +80,7 @@ def are_fields(headings: list[str]) -> bool:
     known = [role for role in roles if role]
     if not set(known) - {"other"}:
         return len(known) == len(roles) >= 4
-    decisive = bool({"adjusted", "close"} & set(known))
+    decisive = bool({"adjusted", "close"} & set(known)) or "volume" in map(folded, headings)
     return len(known) == len(roles) or (len(known) >= (2 if decisive else 4) and 4 * len(known) >= len(roles))
 
 

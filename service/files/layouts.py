@@ -7,13 +7,14 @@ from api_schemas.base import Notice
 from api_schemas.files import ReadHints
 from service.errors import invalid_data
 from service.files.blocks import Block
-from service.files.date_spellings import is_spelled_date
+from service.files.date_spellings import MONTHS, is_spelled_date, is_time_of_day
 from service.files.grid import listed, place, shown
 from service.files.header import Header
-from service.files.headings import are_fields, asset_rank, best_field, field_role, names_dates
+from service.files.headings import are_fields, asset_rank, best_field, names_dates
 from service.files.numbers import is_number
 
 _SAMPLE_ROWS = 200
+_LEADING = 10  # columns that are tried as labels
 _COUNTERS = ("", "#", "no", "no.", "n", "t", "row", "obs", "unnamed: 0")
 
 
@@ -31,7 +32,7 @@ def find_layout(block: Block, header: Header, hints: ReadHints, warnings: list[N
     names = header.names
     columns = [i for i in range(len(names)) if i != block.date_column]
     if header.fields:
-        return _stacked(header.names, header.fields, hints, warnings)
+        return _stacked(block, header.names, header.fields, hints, warnings)
     asset_column = _asset_column(block, names, columns, hints)
     if asset_column is not None:
         columns.remove(asset_column)
@@ -54,9 +55,13 @@ def column_named(option: str, wanted: str, names: list[str]) -> str:
     raise invalid_data(option, f"There is no column {shown(wanted)}. Set {option} to one of {choices}.")
 
 
-def _stacked(assets: list[str], fields: list[str], hints: ReadHints, warnings: list[Notice]) -> Layout:
+def _stacked(
+    block: Block, assets: list[str], fields: list[str], hints: ReadHints, warnings: list[Notice]
+) -> Layout:
     distinct = list(dict.fromkeys(filter(None, fields)))
-    chosen = _choose_field(distinct, distinct, hints)
+    # yfinance leaves an empty Adj Close for a ticker that it failed to fetch.
+    filled = {fields[i] for i in _with_numbers(block)}
+    chosen = _choose_field(distinct, [name for name in distinct if name in filled], hints)
     columns = [i for i, name in enumerate(fields) if name == chosen]
     if without := sorted(set(filter(None, assets)) - {assets[i] for i in columns}):
         message = (
@@ -81,7 +86,7 @@ def _choose_field(names: list[str], numeric: list[str], hints: ReadHints) -> str
 
 def _one_field(layout: str, block: Block, names: list[str], columns: list[int], hints: ReadHints) -> Layout:
     named = [i for i in columns if names[i]]
-    numeric = [i for i in named if field_role(names[i]) or any(map(is_number, _sample(block, i)))]
+    numeric = sorted(_with_numbers(block).intersection(named))
     chosen = _choose_field([names[i] for i in named], [names[i] for i in numeric], hints)
     found = [i for i in named if names[i] == chosen]
     if len(found) > 1:
@@ -91,6 +96,15 @@ def _one_field(layout: str, block: Block, names: list[str], columns: list[int], 
 
 def _sample(block: Block, column: int) -> list[str]:
     return block.grid.column(block.rows[:: len(block.rows) // _SAMPLE_ROWS + 1], column)
+
+
+def _with_numbers(block: Block) -> set[int]:
+    found: set[int] = set()
+    for row in block.rows[:: -(len(block.rows) // _SAMPLE_ROWS + 1)]:
+        found |= {
+            i for i, cell in enumerate(block.grid.cells(row)) if cell and i not in found and is_number(cell)
+        }
+    return found
 
 
 def _asset_column(block: Block, names: list[str], columns: list[int], hints: ReadHints) -> int | None:
@@ -110,17 +124,24 @@ def _asset_column(block: Block, names: list[str], columns: list[int], hints: Rea
     dates = block.grid.column(block.rows, block.date_column)
     repeats = len(set(dates)) <= 0.75 * len(dates)
     first = block.grid.cells(block.rows[0])
-    labels = [i for i in columns if first[i] and not is_number(first[i]) and not is_spelled_date(first[i])]
+    labels = [
+        i
+        for i in columns
+        if first[i]
+        and not is_number(first[i])
+        and not is_spelled_date(first[i])
+        and not is_time_of_day(first[i])
+    ]
     ranked = sorted((rank, i) for i in columns if (rank := asset_rank(names[i])) is not None)
     has_field = best_field([names[i] for i in columns], None) is not None
-    for _, column in ranked:
+    for _, column in ranked[:_LEADING]:
         is_names = column in labels and not any(map(is_number, _sample(block, column)))
         if repeats or (is_names and (has_field or len(columns) == 2)):
             return column
     if repeats or hints.layout == "long":
         labels = [
             i
-            for i in labels
+            for i in labels[:_LEADING]
             if len(set(zip(dates, block.grid.column(block.rows, i), strict=True))) > len(set(dates))
         ]
         if len(labels) == 1:
@@ -136,23 +157,33 @@ def _asset_column(block: Block, names: list[str], columns: list[int], hints: Rea
 def _wide(block: Block, names: list[str], columns: list[int]) -> Layout:
     grid, layout = block.grid, Layout("wide", [], names)
     first = grid.cells(block.rows[0])
+    other_dates = []
+    if len({MONTHS[name.lower()] for name in names if name.lower() in MONTHS}) == 12:
+        raise invalid_data(
+            "file", "The columns are months, not assets. Give each month a row, with its date."
+        )
     for column in columns:
         name = names[column]
         if column == 0 and _numbers_rows(block, name):
             layout.ignored.append(name or "row numbers")
-        elif block.date_column is None and column == 0 and _labels_rows(name, first[0]):
+        elif block.date_column is None and (
+            name.lower() == "date" or (column == 0 and _labels_rows(name, first[0]))
+        ):
             raise invalid_data(
                 "date_column",
-                f"{place(block.rows[0], 0, name)}: {shown(first[0])} starts neither a series of dates nor a "
+                f"{place(block.rows[0], column, name)}: "
+                f"{shown(first[column])} starts neither a series of dates nor a "
                 "count of rows. Write two or more dates as YYYY-MM-DD, or remove the column.",
             )
         elif block.date_column is not None and (
             is_spelled_date(first[column]) or name == names[block.date_column] != ""
         ):
-            _check_same_dates(block, column, name)
+            other_dates.append(column)
             layout.ignored.append(name)
-        elif name.lower() in ("year", "month", "day", "week", "quarter") and all(
-            cell.isdecimal() for cell in _sample(block, column)
+        elif (
+            column < _LEADING
+            and name.lower() in ("year", "month", "day", "week", "quarter")
+            and all(cell.isdecimal() for cell in _sample(block, column))
         ):
             if block.date_column is None:
                 raise invalid_data(
@@ -161,6 +192,7 @@ def _wide(block: Block, names: list[str], columns: list[int]) -> Layout:
             layout.ignored.append(name)
         else:
             layout.columns.append(column)
+    _check_same_dates(block, other_dates, names)
     return layout
 
 
@@ -168,7 +200,6 @@ def _labels_rows(name: str, first: str) -> bool:
     return (
         not name
         or (names_dates(name) and not name.isupper())
-        or name == "DATE"
         or (not is_number(first) and any(map(str.isdecimal, first)))
     )
 
@@ -190,19 +221,23 @@ def _numbers_rows(block: Block, name: str) -> bool:
     )
 
 
-def _check_same_dates(block: Block, column: int, name: str) -> None:
+def _check_same_dates(block: Block, columns: list[int], names: list[str]) -> None:
     """Series that are pasted side by side, each with its own dates, must not be read against the first's."""
-    grid = block.grid
-    cells, dates = grid.column(block.rows, column), grid.column(block.rows, block.date_column or 0)
-    if len(set(cells)) > 1:
-        for row, cell, date in zip(block.rows, cells, dates, strict=True):
-            if cell != date:
-                raise invalid_data(
-                    "file",
-                    f"{place(row, column, name)}: {shown(cell)} differs from the row's first date, "
-                    f"{shown(date)}. "
-                    "Keep one column of dates, or use one row for each date and asset.",
-                )
+    first = block.grid.cells(block.rows[0])
+    constant, same = set(columns), set(columns)  # a constant, such as the day of export, does no harm
+    for row in block.rows if columns else ():
+        cells = block.grid.cells(row)
+        date = cells[block.date_column or 0]
+        constant = {i for i in constant if cells[i] == first[i]}
+        same = {i for i in same if cells[i] == date}
+        if faulty := set(columns) - constant - same:
+            column = min(faulty)
+            raise invalid_data(
+                "file",
+                f"{place(row, column, names[column])}: this is a second column of dates, "
+                "and it differs from the first. "
+                "Keep one column of dates, or use one row for each date and asset.",
+            )
 
 
 def check_names(assets: list[str], columns: list[int]) -> None:

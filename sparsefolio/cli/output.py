@@ -34,18 +34,25 @@ def format_of(output: Output) -> str:
 
 
 def deliver(result: Result, output: Output) -> None:
+    """Files come first, as a reader of standard output may stop early."""
     form = format_of(output)
-    if form == "json":
-        write(result.model_dump_json(indent=2) + "\n", output.output)
-    elif form == "csv":
-        write(_as_csv(result), output.output)
-    elif output.output:
-        with output.output.open("w", encoding="utf-8") as file:
+    if output.output:
+        _write_as(form, result, output.output)
+    try:
+        if output.report:
+            result.report(output.report)
+    finally:
+        _write_as("table" if output.output else form, result, None)
+
+
+def _write_as(form: str, result: Result, path: Path | None) -> None:
+    if form != "table":
+        write(result.model_dump_json(indent=2) + "\n" if form == "json" else _as_csv(result), path)
+    elif path:
+        with path.open("w", encoding="utf-8") as file:
             print_result(result, file)
-    if form == "table" or output.output:
+    else:
         print_result(result, sys.stdout)
-    if output.report:
-        result.report(output.report)
 
 
 def write(text: str, path: Path | None) -> None:

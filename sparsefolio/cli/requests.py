@@ -17,6 +17,8 @@ from sparsefolio.frames import require_distinct
 
 Fields = dict[str, Any]
 
+_MOST_INVESTED = 10  # beyond any leverage: these are percentages, shares or money
+
 
 def given(**fields: Any) -> Fields:
     return {name: value for name, value in fields.items() if value is not None and value != {}}
@@ -104,6 +106,10 @@ def holdings(path: Path) -> tuple[dict[str, float], dict[str, float] | None]:
     weights = columns.get("weight") or columns.get("weights")
     if found.labels is None or weights is None:
         raise InvalidData(f"{path} needs the columns asset and weight, and price for orders.")
+    if (total := sum(weights)) > _MOST_INVESTED:
+        raise InvalidData(
+            f"The weights in {path} add up to {total:g}. Write 12.5% as 0.125, or with its % sign."
+        )
     # The apostrophe is what our own CSV puts before a name that looks like a formula.
     assets = [name[1:] if name.startswith(("'=", "'+", "'-", "'@")) else name for name in found.labels]
     require_distinct(assets, str(path))
@@ -115,6 +121,10 @@ def holdings(path: Path) -> tuple[dict[str, float], dict[str, float] | None]:
 def scenario_fields(path: Path, hints: ReadHints, exposure: str, probabilities: str | None) -> Fields:
     from sparsefolio.cli.local import read_side_file
 
+    for name in hints.model_dump(exclude_none=True, exclude={"table", "decimal", "encoding"}):
+        raise InvalidRequest(
+            f"--{name.replace('_', '-')} does not apply to scenarios, which are read as they stand."
+        )
     found = read_side_file(path, hints)
     fields: Fields = {}
     for field, name in given(exposure=exposure, probabilities=probabilities).items():

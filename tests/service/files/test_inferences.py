@@ -100,6 +100,11 @@ FAULTY = {
         daily("10,2024-01-01,5", "11,2024-01-03,6", header="date,A,date,B"),
         "Row 3",
     ),
+    "months as columns": (
+        "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n2023" + ",-1,2" * 6,
+        "months",
+    ),
+    "unknown dates last": ("A,date\n10,02012024\n11,03012024\n", "Row 2, column 'date'"),
     "a web page": ("<!DOCTYPE html><p>Too many requests", "web page"),
     "an old workbook": (b"\xd0\xcf\x11\xe0", "xlsx"),
     "a stray byte": (daily(1, 2, header="date,ééééé").encode() + b"\xe9", "Row 4"),
@@ -154,6 +159,12 @@ def test_every_inference_is_reported():
 def test_periods_are_dated_by_their_end(first, second, dates, frequency):
     reading = read(f",A\n{first},10\n{second},11\n")
     assert (reading.table.dates, reading.read_as.frequency) == (dates, frequency)
+
+
+def test_a_column_of_times_goes_with_the_dates():
+    table = read("Date,Time,A\n2024-01-02,09:31,11\n2024-01-02,09:30,10\n").table
+    assert table.dates == ("2024-01-02T09:30:00", "2024-01-02T09:31:00")
+    assert table.values.tolist() == [[10], [11]]
 
 
 def test_firsts_of_the_month_are_settled_by_their_spacing():

@@ -67,6 +67,10 @@ FORMS = {
     "typeset minus": lambda f: text(f, number=lambda x: f"{x:+.5f}".replace("-", "\u2212")),
     "accountants' minus": lambda f: text(f, number=lambda x: f"({-x:.5f})" if x < 0 else x),
     "titles": lambda f: "Our book, daily\nExported,2024-03-01\nAccount,12345\n\n" + text(f),
+    "wide title": lambda f: "As of,2024-03-01,Funds,4,Draft,no\n" + text(f),
+    "year, month and day": lambda f: f.set_axis([f.index.year, f.index.month, f.index.day]).to_csv(
+        index_label=["Year", "Month", "Day"]
+    ),
     "title on the header": lambda f: "Simulated, daily, in francs\n" + text(f),
     "footer": lambda f: text(f) + "Total,1.5,2.5,3.5,4.5\n\nSource: simulated, 2024\n,,,,\n",
     "units row": lambda f: text(f).replace("\n", "\n,USD,USD,CHF,USD\n", 1),
@@ -107,6 +111,9 @@ PRICE_FORMS = {
     "yfinance in merged cells": lambda f: binary(fields(f).to_excel),
     "yfinance by ticker in merged cells": lambda f: binary(fields(f).swaplevel(axis=1)[list(f)].to_excel),
     "yfinance in parquet": lambda f: binary(fields(f).to_parquet),
+    "yfinance with an empty adjusted close": lambda f: pd.concat(
+        {"Adj Close": f[["NA"]] * float("nan"), "Close": f}, axis=1
+    ).to_csv(),
     "quantmod": lambda f: flat(f, "{1}.{0}").to_csv(),
     "joined headings": lambda f: flat(f, "{0}_{1}").to_csv(),
     "long with fields": lambda f: fields(f).stack().to_csv(),

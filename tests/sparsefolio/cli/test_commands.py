@@ -89,7 +89,8 @@ def test_a_backtest_compares_its_flags_with_a_file_of_strategies(folder):
         '{"=equal": {"kind": "optimize", "request": {"objective": "equal_weight"}}}'
     )
     printed = run(
-        "backtest index.csv --window 400 --step 50 --benchmark INDEX --strategies more.json -o out.csv"
+        "backtest index.csv --window 400 --step 50 --benchmark INDEX --long-only --strategies "
+        "more.json -o out.csv"
     ).stdout
     table = pd.read_csv("out.csv", index_col="date")
     assert (list(table), len(table)) == (["track", "'=equal"], 99)
@@ -129,11 +130,14 @@ def test_names_stay_text_and_survive_the_round_trip(folder, returns):
         ("track prices.csv --benchmark SPX", "SPX"),
         ("hedge scenarios.csv --exposure book", "BOOK"),
         ("rebalance prices.csv --current prices.csv", "asset and weight"),
+        ("rebalance prices.csv --current percent.csv", "add up to 100"),
+        ("hedge scenarios.csv --exposure BOOK --unit percent", "--unit"),
         ("batch prices.csv", "not valid JSON"),
     ],
 )
 def test_a_failure_is_one_message_and_a_non_zero_exit(folder, line, cause):
     (folder / "unclear.csv").write_text("date,A\n01/02/2024,10\n01/03/2024,11\n")
+    (folder / "percent.csv").write_text("asset,weight\nBANK1,60\nFOOD1,40\n")
     result = run(line)
     [message] = [text for text in result.stderr.splitlines() if not text.startswith("Read: ")]
     assert (result.exit_code, result.stdout) == (1, "")
