@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from api_schemas.errors import STATUS_OF_CODE, ProblemDetails
-from service.http.replies import JSON, PROBLEM_JSON
+from service.http.replies import HTML, JSON, PROBLEM_JSON
 
 if TYPE_CHECKING:
     from service.kinds import Kind
@@ -71,6 +71,7 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
     schemas["JobRequest"]["properties"]["kind"]["enum"] = list(kinds)
     spec["components"] = {"schemas": schemas}
     _add_examples(spec["paths"], kinds)
+    _add_reports(spec["paths"], kinds)
     for path, operations in spec["paths"].items():
         for operation in operations.values():
             # FastAPI assumes its own validation errors wherever there is a parameter.
@@ -81,6 +82,15 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
     if needs_key:
         spec["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     return spec
+
+
+def _add_reports(paths: Json, kinds: Mapping[str, "Kind"]) -> None:
+    page = {"type": "string", "description": "With `Accept: text/html`: the answer as a page with charts."}
+    for operation in (
+        paths["/v1/jobs/{id}/result"]["get"],
+        *(paths[f"/v1/{name}"]["post"] for name in kinds),
+    ):
+        operation["responses"]["200"]["content"][HTML] = {"schema": page}
 
 
 def _add_examples(paths: Json, kinds: Mapping[str, "Kind"]) -> None:

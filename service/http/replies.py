@@ -7,8 +7,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from service.errors import Refusal
-from service.http.drawing import draw_report
 from service.http.negotiation import prefers_html
+from service.http.resources import resources_of
 from service.pipeline import write_json
 from service.processes.messages import Reply
 
@@ -35,7 +35,11 @@ async def respond_with_answer(
     """Every outcome of a kind of request leaves through here, from a direct call or as a job's result."""
     headers = {**(headers or {}), "Vary": "Accept"}
     if reply.status == 200 and prefers_html(",".join(request.headers.getlist("accept"))):
-        return Response(await draw_report(kind, reply.body), 200, headers, HTML)
+        resources = resources_of(request)
+        task = {"name": "report", "kind": kind, "request_id": request.scope["request_id"]}
+        reply = await resources.clerks.run(task, [reply.body], resources.settings.upload_seconds)
+        if reply.status == 200:
+            return Response(reply.body, 200, headers, HTML)
     return respond(reply, headers)
 
 

@@ -52,6 +52,7 @@ class Tasks:
             "store_dataset": self._store_dataset,
             "dataset_returns": self._dataset_returns,
             "submit": self._submit,
+            "report": self._report,
         }
 
     def serve(self) -> None:
@@ -115,6 +116,11 @@ class Tasks:
         # orjson writes the array as it is; as Python floats it would take five times the memory.
         fields = {"assets": table.assets, "dates": dates, "returns": returns}
         return Reply(200, orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY))
+
+    def _report(self, task: Header, body: bytes) -> Reply:
+        from service.reports import render_report  # a process that only solves never loads it
+
+        return Reply(200, render_report(task["kind"], orjson.loads(body)).encode())
 
     def _submit(self, task: Header, body: bytes) -> Reply:
         submission = Submission(**task["submission"])

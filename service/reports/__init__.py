@@ -13,7 +13,7 @@ from service.reports.page import script_sources, write_page
 from service.reports.parts import Report
 from service.reports.portfolio import clone_report, portfolio_report
 from service.reports.rebalance import rebalance_report
-from service.reports.studies import frontier_report, path_report
+from service.reports.studies import frontier_report, path_report, without_details
 
 __all__ = ["REPORTS", "render_report", "script_sources"]
 
@@ -34,4 +34,6 @@ def render_report(kind: str, answer: dict[str, Any]) -> str:
     if kind not in REPORTS:
         raise ValueError(f"There is no report for {kind!r}; choose from {', '.join(REPORTS)}.")
     model, describe = REPORTS[kind]
+    if "points" in answer:
+        answer = without_details(answer)
     return write_page(describe(model.model_validate(answer)))

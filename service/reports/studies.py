@@ -12,7 +12,7 @@ from api_schemas.studies import FrontierAnswer, PathAnswer, PathPoint
 from service.reports import charts, holdings, sweeps
 from service.reports.charts import AMOUNT, BLUE, PERCENT, RED, Unit
 from service.reports.figures import scaled
-from service.reports.parts import Chart, Panel, Report, Table
+from service.reports.parts import Chart, Json, Panel, Report, Table
 from service.reports.portfolio import IN_SAMPLE
 from service.reports.wording import counted, number, percent
 
@@ -33,6 +33,13 @@ class _Measure:
 
     def written(self) -> list[str]:
         return [self.unit.write(value) for value in self.values]
+
+
+def without_details(answer: Json) -> Json:
+    """Only the chosen point's groups are shown, and reading the others' would take most of the time."""
+    details: Json = {"groups": [], "risk_contributions": None}
+    points = [p if at == answer.get("chosen") else p | details for at, p in enumerate(answer["points"])]
+    return answer | {"points": points}
 
 
 def _scaled(pairs: Sequence[tuple[str, float | None]], unit: Unit = PERCENT) -> _Measure:
@@ -97,10 +104,6 @@ def _weights(points: Sequence[PortfolioAnswer]) -> Array:
     return np.array([[point.weights[name] for name in names] for point in points])
 
 
-def _counts(sweep: sweeps.Sweep, points: Sequence[PortfolioAnswer]) -> Chart:
-    return sweeps.counts_along(sweep, [p.metrics.holdings for p in points], [len(p.groups) for p in points])
-
-
 def _warnings(
     shared: Sequence[Notice], points: Sequence[PortfolioAnswer], names: Sequence[str]
 ) -> list[Notice]:
@@ -128,8 +131,8 @@ def _span(measure: _Measure) -> dict[str, str]:
     return {measure.name: " to ".join(ends)} if ends else {}
 
 
-def _path_weights(answer: PathAnswer, sweep: sweeps.Sweep, noun: str, unit: Unit) -> Chart:
-    weights, chosen = _weights(answer.points), answer.chosen
+def _path_weights(answer: PathAnswer, sweep: sweeps.Sweep, weights: Array, noun: str, unit: Unit) -> Chart:
+    chosen = answer.chosen
     if answer.exact and len(positive := sweep.values[sweep.values > 0]) > 1:
         # Between breakpoints the weights are straight in the strength, so curved on a logarithmic axis.
         strengths = np.union1d(sweep.values, np.geomspace(positive.min(), positive.max(), 120))
@@ -144,7 +147,11 @@ def path_report(answer: PathAnswer) -> Report:
     sweep = sweeps.strength_sweep([point.strength for point in points], chosen.strength if chosen else None)
     names = [f"Strength {number(point.strength)}" for point in points]
     risk, others = _risk(points), _traded_off(answer.kind, points)
-    panels: list[Panel] = [_path_weights(answer, sweep, noun, unit), _counts(sweep, points)]
+    weights = _weights(points)
+    panels: list[Panel] = [
+        _path_weights(answer, sweep, weights, noun, unit),
+        sweeps.counts_along(sweep, weights),
+    ]
     for word, measure in others.items():
         x, y = (risk, measure) if word == "return" else (measure, risk)
         panels.append(_trade_off(f"Risk against {word}", x, y, names, answer.chosen))
@@ -167,13 +174,13 @@ def frontier_report(answer: FrontierAnswer) -> Report:
     points = sorted(answer.points, key=lambda point: point.target)
     risk, returns, diversification = _risk(points), _returns(points), _diversification(points)
     names = [f"Target {percent(point.target)} a period" for point in points]
-    values = np.array(returns.values, dtype=np.float64)
+    values, weights = np.array(returns.values, dtype=np.float64), _weights(points)
     sweep = sweeps.Sweep("Return", values, values, charts.axis(returns.name, PERCENT), PERCENT)
     sharpe = _scaled([scaled(point.metrics, "sharpe", "Sharpe ratio") for point in points], AMOUNT)
     panels: list[Panel] = [
         _trade_off("Risk against return", risk, returns, names),
-        _counts(sweep, points),
-        sweeps.weights_along(sweep, list(points[0].weights), _weights(points), "Weight", PERCENT),
+        sweeps.counts_along(sweep, weights),
+        sweeps.weights_along(sweep, list(points[0].weights), weights, "Weight", PERCENT),
         _trade_off("Risk against diversification", diversification, risk, names),
         *sweeps.tuning_charts(answer.tuning),
         *_table(

@@ -99,9 +99,11 @@ def weights_along(sweep: Sweep, names: Sequence[str], weights: Array, noun: str,
     return Chart(title, note, sweep.figure(traces, axis(noun, unit), 420, legend=True), wide=True)
 
 
-def counts_along(sweep: Sweep, holdings: Sequence[int], groups: Sequence[int]) -> Chart:
+def counts_along(sweep: Sweep, weights: Array) -> Chart:
+    holdings = np.count_nonzero(weights, axis=1).tolist()
+    groups = np.count_nonzero(np.diff(np.sort(np.abs(weights)), prepend=0), axis=1).tolist()
     traces = [sweep.line("Holdings", holdings, BLUE)]
-    if list(groups) != list(holdings):
+    if groups != holdings:
         traces.append(sweep.line("Distinct sizes", groups, PALETTE[1]))
     y = axis("Count", rangemode="tozero") | ({"dtick": 1} if max(holdings) < 8 else {})
     return Chart(

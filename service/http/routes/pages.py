@@ -1,16 +1,14 @@
-"""Pages for people: the front page, and the reports' place in the OpenAPI document."""
+"""The front page and its files. They need no key: the calls that the page makes do."""
 
 from collections.abc import Callable
 from importlib.resources import files
 
 from fastapi import APIRouter, Response
-from fastapi.routing import APIRoute
 
 from service.http.replies import HTML
 
 _FOLDER = files("service.http") / "front_page"
 _MEDIA_OF_SUFFIX = {"html": HTML, "css": "text/css", "js": "text/javascript"}
-_REPORT = {"schema": {"type": "string", "description": "With `Accept: text/html`: a page with charts."}}
 
 
 def _policy() -> str:
@@ -36,10 +34,6 @@ def _static(name: str) -> Callable[[], Response]:
 
 
 def add_routes(router: APIRouter) -> None:
-    """Call this after the routes that answer."""
-    for route in router.routes:
-        if isinstance(route, APIRoute) and route.endpoint.__name__ in ("call", "get_job_result"):
-            route.responses[200]["content"][HTML] = _REPORT
     for name in ("index.html", "front.css", "front.js", "example.js", "snippets.js"):
         path = f"/{name.removeprefix('index.html')}"
         router.add_api_route(path, _static(name), methods=["GET", "HEAD"], include_in_schema=False)

@@ -132,6 +132,14 @@ def test_a_path_marks_the_chosen_point():
     assert mark["y"] == pytest.approx([chosen["metrics"]["annualized_volatility"]])
 
 
+def test_a_slope_path_counts_holdings_and_groups():
+    request = request_for("path", NAMES)["request"] | {"penalty": {"type": "slope"}}
+    answer, page = drawn("path", request=request)
+    traces = page.traces("Holdings against strength")
+    assert traces["Holdings"]["y"] == [point["metrics"]["holdings"] for point in answer["points"]]
+    assert traces["Distinct sizes"]["y"] == [len(point["groups"]) for point in answer["points"]]
+
+
 def test_a_strength_of_zero_has_a_place_on_the_logarithmic_axis():
     _, page = drawn("path", points=None, strengths=[1e-2, 1e-4, 0])
     figure = page.charts["Holdings against strength"]

@@ -68,7 +68,7 @@ def test_a_route_gives_the_report_of_its_answer_and_the_cache_keeps_json(server,
     assert page.text == render_report(kind, plain.json())
 
 
-def test_a_job_with_a_large_result_gives_its_report(server):
+def test_a_job_gives_its_report(server):
     request = request_for("estimate", [f"S{number}" for number in range(200)])
     job = server.client.post("/v1/jobs", json={"kind": "estimate", "request": request}).json()
     answer = server.result(job["id"]).json()
