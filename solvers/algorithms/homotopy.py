@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack, null_space
+from scipy.linalg import null_space
 
 from solvers import engine
 from solvers.algorithms.equalities import Equalities
 from solvers.algorithms.finishing import Iterate, finished
+from solvers.algorithms.free_system import FreeSystem
 from solvers.algorithms.kinks import Kinks
 from solvers.arrays import Matrix, Vector
 from solvers.engine.scales import Scales
@@ -29,7 +30,11 @@ _ENDLESS = 1e7  # times the natural strength: no breakpoint is sought beyond
 def solve(problem: Problem, start: Solution | None, tolerance: float, deadline: float) -> Solution:
     charged = problem.l1 is not None and problem.l1.any()
     charges = problem.l1 if problem.l1 is not None and charged else np.ones(problem.size)
-    *_, (_, last) = breakpoints(replace(problem, l1=None), charges, float(charged), deadline)
+    try:
+        *_, (_, last) = breakpoints(replace(problem, l1=None), charges, float(charged), deadline)
+    except NotCovered:
+        engine.solve(problem, None, tolerance, deadline)  # if the path runs off to infinity, this proves it
+        raise
     return finished("homotopy", problem, last, tolerance, deadline)
 
 
@@ -72,90 +77,79 @@ class _Path:
         self.kinks = Kinks(problem, charges, solution.weights)
         self._drop_repeated_assets(solution.weights.copy())
         self._cover_the_rows(solution)
+        self.system = FreeSystem(problem, self.equalities, self.kinks.free, self.deviations)
 
     def pieces(self, stop: float) -> Iterator[_Piece]:
         """Pivot from the present strength to `stop`. Tied events take a pivot each, in asset order."""
-        sense, kinks = np.sign(stop - self.strength), self.kinks
+        sense = np.sign(stop - self.strength)
         for _ in range(1000 + 50 * self.problem.size):
             check_deadline(self.deadline)
-            weights, multipliers, forces = self._lines()
-            slacks = kinks.slacks(weights, forces)
-            closing = sense * slacks[1] < -_STILL * self.charge * ~kinks.free[:, None]
+            weights, forces = self._lines()
+            slacks = self.kinks.slacks(weights, forces)
+            closing = sense * slacks[1] < -_STILL * self.charge * ~self.kinks.free[:, None]
             events = np.full(closing.shape, sense * np.inf)
             np.divide(-slacks[0], slacks[1], out=events, where=closing & np.isfinite(slacks[0]))
-            distances = np.maximum(sense * (events - self.strength), 0)
-            first = int((distances <= distances.min() + _TIE * self.strength).argmax())
-            if distances.min() > _TIE * self.strength:
-                first = int((sense * events).argmin())
-                arrived = sense * (stop - events.flat[first]) <= _TIE * self._size(weights)
-                self.strength = stop if arrived else float(events.flat[first])
-                yield _Piece(weights[1], self.strength, self._point(weights, multipliers))
-                if arrived:
-                    return
-            kinks.cross(first // 2, upwards=bool(first % 2))
-            self.pivots += 1
+            first = int((sense * events).argmin())
+            tied = sense * (events - self.strength) <= _TIE * self.strength
+            if sense * (stop - events.flat[first]) <= _TIE * self._size(weights):
+                self.strength = stop
+                yield self._piece(weights[1])
+                return
+            if tied.any():
+                self._pivot(int(tied.argmax()))
+                continue
+            # Of the two patterns that meet at a breakpoint, the one with fewer free weights has exact zeros.
+            self.strength, stops = float(events.flat[first]), self.kinks.free[first // 2]
+            if stops:
+                self._pivot(first)
+            yield self._piece(weights[1])
+            if not stops:
+                self._pivot(first)
         raise NotConverged("The homotopy is caught among tied assets. Remove duplicates, or use a grid.")
+
+    def _pivot(self, event: int) -> None:
+        self.kinks.cross(event)
+        self.pivots += 1
+        self.system = FreeSystem(self.problem, self.equalities, self.kinks.free, self.deviations)
 
     def _size(self, weights: Matrix) -> float:
         """A strength that matters here: events far below it are the rounding error of an event at 0."""
         force = float(self.deviations.max() * (self.deviations @ np.abs(weights[0])))
-        return min(self.strength, 0.1 * force / self.charge) if force else 0.0
+        return min(self.strength, 0.1 * force / self.charge) or self.strength
 
-    def _point(self, weights: Matrix, multipliers: Matrix) -> Iterate:
-        point = self.kinks.snapped(weights[0] + self.strength * weights[1])
-        pushes = self.equalities.to_given @ (multipliers[0] + self.strength * multipliers[1])
-        return Iterate(point, pushes, self.pivots)
+    def _optimum(self, strength: float) -> tuple[Vector, Vector]:
+        fixed, rates = self.kinks.slopes(upwards=True)
+        pulls = self.problem.linear - fixed - strength * rates
+        return self.system.solve(np.where(self.kinks.free, 0, self.kinks.floor), pulls, self.equalities.ends)
 
-    def _lines(self) -> tuple[Matrix, Matrix, Matrix]:
-        """The weights, the multipliers, and the forces on all assets, while the same assets stay free."""
-        problem, rows, free = self.problem, self.equalities.matrix, self.kinks.free.nonzero()[0]
-        weights, multipliers = np.zeros((2, problem.size)), np.zeros((2, len(rows)))
-        weights[0] = np.where(self.kinks.free, 0, self.kinks.floor)
-        if len(free):
-            right = np.zeros((2, len(free) + len(rows)))
-            right[:, : len(free)] = -self.kinks.slopes(upwards=True)[:, free]
-            right[0, : len(free)] += (problem.linear - problem.quadratic.times(weights[0]))[free]
-            right[0, len(free) :] = self.equalities.ends - rows @ weights[0]
-            solved = self._solve_on_free(right)
-            weights[:, free], multipliers = solved[:, : len(free)], solved[:, len(free) :]
-            weights[1, np.abs(weights[1]) * self.deviations**2 <= 1e-2 * _STILL * self.charge] = 0
-        forces = -np.array([problem.quadratic.times(line) for line in weights]) - multipliers @ rows
-        forces[0] += problem.linear
-        return weights, multipliers, forces
+    def _piece(self, rates: Vector) -> _Piece:
+        weights, multipliers = self._optimum(self.strength)
+        end = Iterate(self.kinks.snapped(weights), self.equalities.to_given @ multipliers, self.pivots)
+        return _Piece(rates, self.strength, end)
 
-    def _system(self) -> tuple[Matrix, Vector]:
-        """The optimality conditions of the free assets, scaled on both sides to unit size, and that scale."""
-        free = self.kinks.free.nonzero()[0]
-        rows = self.equalities.matrix[:, free]
-        system = np.zeros((len(free) + len(rows),) * 2)
-        system[: len(free), : len(free)] = self.problem.quadratic.restricted(free).dense()
-        system[len(free) :, : len(free)], system[: len(free), len(free) :] = rows, rows.T
-        lengths = np.linalg.norm(rows / self.deviations[free], axis=1)
-        scale = 1 / np.concatenate((self.deviations[free], np.where(lengths > 0, lengths, 1)))
-        return system * scale * scale[:, None], scale
-
-    def _solve_on_free(self, right: Matrix) -> Matrix:
-        system, scale = self._system()
-        factor, _, solved, failed = lapack.dgesv(system, (right * scale).T)
-        if failed or lapack.dgecon(factor, np.abs(system).sum(axis=0).max())[0] < 1e-15:
-            raise NotCovered("homotopy", "a path that jumps, as a singular covariance can make it")
-        lines: Matrix = solved.T * scale
-        return lines
+    def _lines(self) -> tuple[Matrix, Matrix]:
+        """The weights, and the forces on all assets, while the same assets stay free."""
+        problem, nothing = self.problem, np.zeros(self.problem.size)
+        rates, pushes = self.system.solve(
+            nothing, -self.kinks.slopes(upwards=True)[1], 0 * self.equalities.ends
+        )
+        if np.abs(rates * self.deviations**2).max() <= 0.01 * _STILL * self.charge:
+            rates = nothing
+        rates[np.abs(rates) <= _STILL * np.abs(rates).max()] = 0
+        weights, multipliers = self._optimum(0.0)
+        forces = -np.array([multipliers, pushes]) @ self.equalities.matrix
+        forces -= [problem.quadratic.times(weights) - problem.linear, problem.quadratic.times(rates)]
+        return np.array([weights, rates]), forces
 
     def _drop_repeated_assets(self, weights: Vector) -> None:
         """Where the optimum is not unique, slide along it to kinks until the free assets are independent."""
-        while (count := int(self.kinks.free.sum())) > 0:
-            system, scale = self._system()
-            flat = null_space(system[:, :count], rcond=1e-13)
-            if not flat.size:
-                return
-            step = np.zeros(self.problem.size)
-            step[self.kinks.free] = flat[:, 0] * (np.abs(flat[:, 0]) > 1e-9) * scale[:count]
-            room = np.column_stack((self.kinks.floor - weights, self.kinks.ceiling - weights))
+        kinks = self.kinks
+        while (step := FreeSystem(self.problem, self.equalities, kinks.free, self.deviations).flat()).any():
+            room = np.column_stack((kinks.floor - weights, kinks.ceiling - weights))
             times = np.divide(room, step[:, None], out=np.full(room.shape, np.inf), where=step[:, None] != 0)
             first = int(np.abs(times).argmin())
             weights += times.flat[first] * step
-            self.kinks.cross(first // 2, upwards=bool(first % 2))
+            kinks.cross(first)
 
     def _cover_the_rows(self, solution: Solution) -> None:
         """Where the multipliers are not unique, move them until enough assets at kinks are on the verge."""
@@ -173,4 +167,4 @@ class _Path:
             if not np.isfinite(times.flat[first]):
                 raise NotCovered("homotopy", "an equality among weights that their bounds already fix")
             forces[0] += times.flat[first] * shift
-            self.kinks.cross(first // 2, upwards=bool(first % 2))
+            self.kinks.cross(first)

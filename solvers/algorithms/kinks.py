@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Mask, Matrix, Vector
+from solvers.engine.scales import Scales
 from solvers.problem import Problem
 
 _DUST = 1e-12  # of the largest weight
@@ -17,6 +18,9 @@ class Kinks:
         self.places = np.clip(
             [problem.lower, problem.upper, np.zeros(problem.size), current], problem.lower, problem.upper
         )
+        # Where all weights are zero, their rounding error still has the size of those that the pull suggests.
+        scales = Scales.of(problem)
+        self.least_size = 0.0 if scales.width else 0.01 * scales.pull / float(scales.deviations.max()) ** 2
         self.floor: Vector = np.where(self.places <= weights, self.places, -np.inf).max(axis=0)
         self.ceiling: Vector = np.where(self.places >= weights, self.places, np.inf).min(axis=0)
 
@@ -47,8 +51,9 @@ class Kinks:
         above[0, free] += self.ceiling[free]
         return np.stack((below, above), axis=-1)
 
-    def cross(self, asset: int, upwards: bool) -> None:
-        """Stop a free weight at its next kink, or release one from its kink."""
+    def cross(self, event: int) -> None:
+        """Stop a free weight at its next kink, or release another. `event` is a flat position in a slack."""
+        asset, upwards = divmod(event, 2)
         places, floor, ceiling = self.places[:, asset], self.floor[asset], self.ceiling[asset]
         if floor < ceiling:
             self.floor[asset] = self.ceiling[asset] = ceiling if upwards else floor
@@ -58,6 +63,6 @@ class Kinks:
             self.floor[asset] = places[places < floor].max()
 
     def snapped(self, weights: Vector) -> Vector:
-        dust = _DUST * float(np.abs(weights).max())
+        dust = _DUST * max(float(np.abs(weights).max()), self.least_size)
         weights = np.where(weights - self.floor <= dust, self.floor, weights)
         return np.where(self.ceiling - weights <= dust, self.ceiling, weights)

@@ -56,9 +56,7 @@ def iterate(
     force = problem.linear - problem.quadratic.times(weights)
     bregman = np.clip(force / stiffness, -threshold, threshold)
     iterations = 0
-    while (
-        not (converged := _guaranteed(problem, weights, curvature, gap)[0]) and iterations < MOST_ITERATIONS
-    ):
+    while not (converged := guaranteed(problem, weights, curvature, gap)[0]) and iterations < MOST_ITERATIONS:
         check_deadline(deadline)
         for _ in range(_BURST):
             shifted = linear_step(problem.linear + stiffness * (weights - bregman)) + bregman
@@ -74,7 +72,7 @@ def iterate_adaptively(
     """Algorithm 3: Algorithm 2 on the assets held and on those that most want in, until none does."""
     iterations, accuracy = 0, max(gap, _EARLY_GAP)
     while iterations < MOST_ITERATIONS:
-        converged, excess = _guaranteed(problem, weights, curvature, gap)
+        converged, excess = guaranteed(problem, weights, curvature, gap)
         if converged:
             return Iterate(weights, np.zeros(0), iterations)
         held, wanting = weights.nonzero()[0], ((weights == 0) & (excess > 0)).nonzero()[0]
@@ -92,7 +90,7 @@ def _charges(problem: Problem) -> Vector:
     return np.zeros(problem.size) if problem.l1 is None else problem.l1
 
 
-def _guaranteed(problem: Problem, weights: Vector, curvature: float, gap: float) -> tuple[bool, Vector]:
+def guaranteed(problem: Problem, weights: Vector, curvature: float, gap: float) -> tuple[bool, Vector]:
     """Whether the guarantee holds, and the size of each entry of the smallest subgradient."""
     product, charges = problem.quadratic.times(weights), _charges(problem)
     gradient = product - problem.linear + charges * np.sign(weights)

@@ -56,25 +56,23 @@ def effect_range(mandate: Mandate, effort: Effort) -> EffectRange:
         raise sweep.failure
     ceiling = max(solved, key=loss) if isinstance(mandate.penalty, Scad) else solved[0]
     natural, weakest = min(natural, ceiling), 0.0
+    is_ridge = isinstance(mandate.penalty, Ridge)
     if math.isnan(loss(0.0)):
         # Only the penalty keeps this problem bounded, so the range ends where it stops doing so.
-        weakest = _edge(lambda strength: not math.isnan(loss(strength)), natural, ceiling)
+        weakest = 1e-3 * natural if is_ridge else _edge(lambda at: not math.isnan(loss(at)), natural, ceiling)
     least, most = loss(weakest), loss(ceiling)
-    terms = goal.value(0 * mandate.base.linear) + abs(least) + abs(most)
-    if most - least <= 1e-11 * terms:
+    whole = most - least
+    if not whole > 1e-11 * (goal.value(0 * mandate.base.linear) + abs(least) + abs(most)):
         return EffectRange(weakest or 1e-4 * natural, max(natural, 10 * weakest), inert=True)
-
-    def effect(strength: float) -> float:
-        return (loss(strength) - least) / (most - least)
-
     # A ridge only ever approaches its limit; the others reach theirs.
-    full = 0.99 if isinstance(mandate.penalty, Ridge) else 1 - 1e-7
-    strongest = _edge(lambda strength: effect(strength) >= full, natural, ceiling)
+    strongest = _edge(lambda at: most - loss(at) <= (0.01 if is_ridge else 1e-7) * whole, natural, ceiling)
     if not weakest:
+        # Small beside the full effect, and beside the loss too, which for a good clone is far smaller.
+        negligible = _NO_EFFECT * min(whole, max(3 * abs(least), 1e-3 * whole))
         weakest = strongest / 30
-        while effect(weakest) > 2 * _NO_EFFECT and weakest > strongest / 10**_DECADES:
-            weakest *= max(0.03, math.sqrt(_NO_EFFECT / effect(weakest)))  # a small effect is quadratic
-    return EffectRange(weakest, max(strongest, 2 * weakest))
+        while (effect := loss(weakest) - least) > 2 * negligible and weakest > strongest / 10**_DECADES:
+            weakest *= max(0.03, math.sqrt(negligible / effect))  # a small effect is quadratic
+    return EffectRange(weakest, max(strongest, 2 * weakest, natural * is_ridge))
 
 
 def _edge(holds: Callable[[float], bool], guess: float, ceiling: float) -> float:
