@@ -64,7 +64,7 @@ def round_to_lots(rebalance: Rebalance) -> Rounded:
 
 
 class _Ladder:
-    """Each asset's possible trades, by number of lots. The rung that would pass through zero closes instead."""
+    """Each asset's possible trades, by number of lots. A rung that would pass zero closes the position."""
 
     def __init__(self, rebalance: Rebalance) -> None:
         self.rebalance, self.wanted = rebalance, rebalance.target - rebalance.current
@@ -99,7 +99,7 @@ class _Ladder:
         return 1 - math.fsum(self.rebalance.current) - self.rebalance.least_cash
 
     def _within(self, rungs: Range, least: Vector, most: Vector) -> Range:
-        """Those of `rungs` whose trades lie between `least` and `most`; where none does, the nearest to the target."""
+        """Those of `rungs` whose trades lie from `least` to `most`; failing any, the nearest to the target."""
         low = np.where(least <= self.floor, -np.inf, np.ceil(least / self.size - _HAIR))
         high = np.where(most >= self.ceiling, np.inf, np.floor(most / self.size + _HAIR))
         low, high = np.maximum(low, rungs[0]), np.minimum(high, rungs[1])
@@ -115,7 +115,7 @@ class _Ladder:
         """The rungs that may be used, from those that break nothing to those that only open no short."""
         rebalance, wanted = self.rebalance, self.wanted
         current, target, limits = rebalance.current, rebalance.target, rebalance.limits
-        # No position is on the other side from its target, and no short grows by more than the gross exposure.
+        # No position is on the other side from its target, and no short passes it by the gross exposure.
         deepest = np.where(target < 0, wanted - np.abs(target).sum(), -current)
         anything = np.floor(self.floor / self.size + _HAIR), np.ceil(self.ceiling / self.size - _HAIR)
         sided = self._within(anything, deepest, np.where(target > 0, np.inf, -current))
@@ -153,7 +153,7 @@ class _Ladder:
         return (self.misses(below) - self.misses(below + 1)) / np.where(step > 0, step, 1) * (1 - _HAIR)
 
     def candidates(self, low: Vector, high: Vector) -> Iterator[Vector]:
-        """Affordable orders. The lot that tips the balance may free far too much, so others are tried instead."""
+        """Affordable orders. The lot that tips the balance may free far too much, so others are tried too."""
         low = low.copy()
         for _ in range(_ALTERNATIVES):
             if self.spare(nearest := self.shrunk(low, high, -1.0)) >= -self.dust:

@@ -21,7 +21,9 @@ _TOLERANCE = 1e-9
 def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, list[Notice]]:
     """`weights` has every asset, dropped ones included, like `formulation.book`."""
     request, book, universe = formulation.request, formulation.book, formulation.market.universe
-    assert isinstance(request, RebalanceRequest) and request.orders and book
+    assert isinstance(request, RebalanceRequest)
+    assert request.orders
+    assert book
     base, value = formulation.mandate.base, request.orders.portfolio_value
     prices, lot_sizes = _prices_and_lots(request.orders, universe, book.current, weights)
     rebalance = Rebalance(
@@ -38,9 +40,9 @@ def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, lis
     except Unaffordable as failure:
         raise invalid_request(
             "orders",
-            f"The trading costs cannot be paid: after every possible sale the cash is {failure.shortfall * value:,.2f} "
-            "short. Check that costs are fractions (0.001 is 10 basis points), give orders.prices for more of the "
-            "holdings, or lower the budget.",
+            "The trading costs cannot be paid: after every possible sale the cash is short by "
+            f"{failure.shortfall * value:,.2f}. Check that costs are fractions (0.001 is 10 basis points), "
+            "give orders.prices for more of the holdings, or lower the budget.",
         ) from None
 
     trades, after = rounded.trades, book.current + rounded.trades
@@ -94,7 +96,7 @@ def _prices_and_lots(
     if (faulty := amounts > _MOST_LOTS * prices * lot_sizes).any():
         detail = (
             f"The position in {_named(universe, faulty)} is more than {_MOST_LOTS:g} lots. "
-            "Check that orders.prices and orders.portfolio_value are in the same currency, or raise orders.lot_size."
+            "Check that orders.prices and orders.portfolio_value are in the same currency."
         )
         raise invalid_request("orders", detail)
     return prices, lot_sizes
@@ -106,8 +108,9 @@ def _notices(formulation: Formulation, target: Vector, after: Vector, fractional
     notices = []
     if fractional.any():
         message = (
-            f"current and portfolio_value imply a fraction of a share in {_named(universe, fractional)}, and the "
-            "order closes exactly that. If you hold whole shares, give current as shares x price / portfolio_value."
+            f"current and portfolio_value imply a fraction of a share in {_named(universe, fractional)}, "
+            "and the order closes exactly that. If you hold whole shares, give current as "
+            "shares x price / portfolio_value, unrounded."
         )
         notices.append(Notice(code="fractional_shares", message=message))
     if (extra := (target == book.current) & (after != target)).any():
@@ -145,7 +148,7 @@ def _broken_totals(formulation: Formulation, after: Vector) -> list[str]:
         lower[0] = -math.inf  # what falls short of the budget is in cash_left and cost
     values, margins = rows.matrix @ kept, _TOLERANCE * (np.abs(rows.matrix) @ np.abs(kept))
     broken = [
-        f"{name} is {value:.6g}, not {'at least' if value < low else 'at most'} {np.clip(value, low, high):.6g}"
+        f"{name} is {value:.6g}, " + (f"under {low:.6g}" if value < low else f"over {high:.6g}")
         for name, value, low, high, margin in zip(
             formulation.row_names, values, lower, rows.upper, margins, strict=True
         )

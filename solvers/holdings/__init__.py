@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.effort import Effort
-from solvers.holdings.counting import is_ruled_out
-from solvers.holdings.integer_program import implied_bounds
 from solvers.failures import Infeasible, NotConverged
 from solvers.holdings.conflicts import explain
+from solvers.holdings.counting import is_ruled_out
 from solvers.holdings.feasibility import POOLS, decide
+from solvers.holdings.integer_program import implied_bounds
 from solvers.holdings.limits import CountLimits
 from solvers.holdings.options import Options
 from solvers.holdings.pruning import prune
@@ -41,7 +41,9 @@ def choose_support(
 
 
 def _first_support(options: Options, relaxed: Solution, effort: Effort) -> Solution:
-    guide, is_done = (relaxed, False) if is_ruled_out(options) else prune(options, relaxed, effort)
+    if is_ruled_out(options):
+        raise Infeasible(explain(options, relaxed, effort))
+    guide, is_done = prune(options, relaxed, effort)
     if is_done:
         return guide
     verdict = decide(options, guide, effort, _NODES, POOLS, keep_near=True)

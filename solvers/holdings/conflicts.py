@@ -16,8 +16,8 @@ from solvers.holdings.options import Options
 from solvers.problem import Problem, Rows, Solution, Trading
 
 _NODES = 200
-_PROOF_ALLOWANCE = 8_000  # options handed to HiGHS while the set is cut down
-_MOST_EXPLAINED = 8
+_PROOF_ALLOWANCE = 48_000  # options handed to HiGHS while the set is cut down
+_MOST_EXPLAINED = 16
 _DIGITS = 4
 _FARTHEST = 10**12  # steps
 
@@ -62,7 +62,9 @@ def _value(problem: Problem, limits: CountLimits, member: Clash) -> float:
     if member.kind == "row":
         return float((problem.rows.lower if member.side == "min" else problem.rows.upper)[member.row])
     if member.kind == "bound":
-        return float(np.abs(problem.lower if member.side == "min" else problem.upper)[list(member.assets)].min())
+        return float(
+            np.abs(problem.lower if member.side == "min" else problem.upper)[list(member.assets)].min()
+        )
     if member.kind in ("gross", "turnover"):
         return problem.max_gross if member.kind == "gross" else problem.max_turnover
     value = getattr(limits, member.kind)
@@ -114,7 +116,7 @@ class _Inquiry:
         self.allowance = 0 if is_ruled_out(options) else _PROOF_ALLOWANCE
 
     def needed(self, members: list[Clash]) -> list[Clash]:
-        """Drop members, half of those in question at a time, for as long as the rest stay provably infeasible."""
+        """Drop members, in ever smaller blocks, for as long as the rest are still proved infeasible."""
         dropped: list[Clash] = []
         blocks = [members]
         while blocks:
@@ -138,7 +140,7 @@ class _Inquiry:
         options = _loosened(self.problem, self.limits, members, math.inf)
         if self.allowance <= 0:
             return is_ruled_out(options)
-        self.allowance -= max(len(options.asset) // 4, 100)
+        self.allowance -= max(len(options.asset), 400)
         return decide(options, self.guide, self.effort, _NODES, POOLS[-1:], keep_near=False).is_impossible
 
     def least_change(self, member: Clash) -> float | None:
@@ -146,9 +148,10 @@ class _Inquiry:
         value = _value(self.problem, self.limits, member)
         size = self.unit * (np.abs(self.problem.rows.matrix[member.row]).max() if member.kind == "row" else 1)
         step, most = 10.0 ** (math.floor(math.log10(abs(value) or size or 1)) + 1 - _DIGITS), _FARTHEST
+        stride, is_size = 10 ** (_DIGITS - 1), member.kind in ("min_position", "min_trade")
         if member.kind in ("max_holdings", "max_trades"):
-            step, most = 1, self.problem.size
-        elif member.kind in ("min_position", "min_trade"):
+            step, most, stride = 1, self.problem.size, 1
+        elif is_size:
             most = math.ceil(value / step)
 
         def loosened(steps: int) -> Options:
@@ -158,14 +161,13 @@ class _Inquiry:
         def works(steps: int) -> bool:
             return bool(decide(loosened(steps), self.guide, self.effort, _NODES, POOLS[:3], False).solution)
 
-        stride = 1 if step == 1 and most == self.problem.size else 10 ** (_DIGITS - 1)
         steps = _first(lambda steps: not is_ruled_out(loosened(steps)), 0, most, stride)
         if steps is not None and not (steps and works(steps)):
             steps = _first(works, steps, most, stride)
         if steps is None or steps == _FARTHEST:
             return None
-        amount = min(steps * step, value) if member.kind in ("min_position", "min_trade") else steps * step
-        return float(-amount if member.side == "min" else amount)
+        amount = min(float(f"{steps * step:.15g}"), value if is_size else math.inf)
+        return -amount if member.side == "min" else amount
 
 
 def _first(holds: Callable[[int], bool], low: int, most: int, stride: int) -> int | None:

@@ -34,12 +34,26 @@ def _misses_a_limit(options: Options, counted: Mask, most: float, lowest: Matrix
     if room < 0:
         return True
     possible = np.ones(int(room) + 1, dtype=bool)
+    demands = []
     lower, upper = options.problem.limit_ends
     for values, end in zip((*lowest, *-highest), (*upper, *-lower), strict=True):
         if end < np.inf:
             moved, resting = least_by_asset(values, counted), least_by_asset(values, ~counted)
             base = np.where(can_rest, resting, moved)
-            steps = np.append(0, np.sort((moved - resting)[optional])[: int(room)])
+            changes = moved[optional] - resting[optional]
+            steps = np.append(0, np.sort(changes)[: int(room)])
             sizes = np.abs(base).sum() + np.abs(steps).cumsum() + abs(end)
-            possible &= base.sum() + steps.cumsum() <= end + FEASIBLE * sizes
-    return not possible.any()
+            reached = base.sum() + steps.cumsum() <= end + FEASIBLE * sizes
+            possible &= reached
+            if not reached[0]:
+                demands.append((changes < 0, int(reached.argmax())))
+    return not possible.any() or _separate_total(demands) > int(room)
+
+
+def _separate_total(demands: list[tuple[Mask, int]]) -> int:
+    """Each demand is for so many of some assets. Those that share no asset, like sectors, add up."""
+    total, claimed = 0, np.zeros(1, dtype=bool)
+    for assets, count in sorted(demands, key=lambda demand: np.count_nonzero(demand[0]) / demand[1]):
+        if not (assets & claimed).any():
+            total, claimed = total + count, claimed | assets
+    return total

@@ -42,7 +42,7 @@ def decide(
 
 
 def _ranks(options: Options, weights: Vector) -> tuple[Vector, Vector]:
-    """Each asset's best rank by size or by its use to a limit, -1 if it must be in, and its weight if left out."""
+    """Each asset's best rank by size or by use to a limit (-1: needed), and its weight if left out."""
     problem, limits = options.problem, options.limits
     stays = (options.current != 0) & (limits.on_trades and not limits.on_holdings)
     resting = np.where(stays, options.current, 0.0)

@@ -85,7 +85,7 @@ class IntegerProgram:
         settings["time_limit"] = max(min(self.deadline - time.monotonic(), 1e9), 1e-3)
         result = milp(
             objective,
-            integrality=np.arange(self.width) < len(ones),
+            integrality=(np.arange(self.width) < len(ones)).astype(int),
             bounds=Bounds(np.append(0 * ones, np.minimum(lower, 0)), np.append(ones, np.maximum(upper, 0))),
             constraints=self.constraints + links,
             options=settings,

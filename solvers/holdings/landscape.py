@@ -13,7 +13,7 @@ from solvers.holdings.small_qp import minimise
 
 _SLACK = 1e-12  # of the portfolio's size: lets ten weights of at most 0.1 add up to 1
 _TOUCHING = 1e-9
-_ENGINE_WORK = 8  # a call of the engine, in calls of `minimise`
+_ENGINE_WORK = 6  # a call of the engine, in calls of `minimise`
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Landscape:
         # On an option, the charges are `rates * x + fees`. SLOPE counts at its rate for the last holding.
         l1 = np.zeros(problem.size) if problem.l1 is None else problem.l1
         if problem.slope:
-            l1 = l1 + problem.slope.lambdas[max(np.count_nonzero(start) - 1, 0)]
+            l1 = l1 + problem.slope.lambdas[max(int(np.count_nonzero(start)) - 1, 0)]
         costs = np.zeros(len(options.asset))
         if trading := problem.trading:
             costs = np.where(options.direction > 0, trading.buy[options.asset], -trading.sell[options.asset])

@@ -88,10 +88,11 @@ class Options:
     def nearest(self, weights: Vector) -> Indices:
         """Each asset's nearest option; of a pin and a segment that touch, the pin."""
         pieces = np.append(self.distances(weights), np.inf)[self.table].argmin(axis=0)
-        return self.table[pieces, np.arange(len(weights))]
+        taken: Indices = self.table[pieces, np.arange(len(weights))]
+        return taken
 
     def widest_bounds(self, taken: Indices) -> tuple[Vector, Vector]:
-        """Bounds around the options `taken`, which stop at zero or at `current` only where a limit needs it."""
+        """Bounds around the options `taken`, which stop at zero or `current` only if a limit needs it."""
         limits = self.limits
         sign, direction = self.sign[taken], self.direction[taken]
         if not limits.min_position:

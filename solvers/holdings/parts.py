@@ -49,7 +49,7 @@ def part_of(
 def solve_within(
     problem: Problem, lower: Vector, upper: Vector, near: Vector, multipliers: Vector, effort: Effort
 ) -> Solution | None:
-    """The optimum within tighter bounds, at the cost of only the assets that may be held. None if not found."""
+    """The optimum within tighter bounds, solved in the assets that may be held. None if not found."""
     problem = replace(problem, lower=lower, upper=upper)
     weights = np.clip(near, lower, upper)
     if (lower == upper).all():

@@ -15,7 +15,7 @@ _MOST_ROUNDS = 200
 
 
 def leverages(problem: Problem) -> Vector:
-    """How much a unit of each asset matters: its risk, and its part in the equalities that others must make up."""
+    """How much a unit of each asset matters: its risk, and its part in the equalities."""
     scales = Scales.of(problem)
     rows = (problem.rows.matrix / scales.row_sizes[:GROSS, None])[problem.rows.lower == problem.rows.upper]
     sizes: Vector = np.sqrt(scales.deviations**2 + 10 * scales.variance * np.square(rows).sum(axis=0))

@@ -9,46 +9,52 @@ from solvers.holdings.landscape import Landscape
 from solvers.holdings.options import Options
 from solvers.holdings.parts import part_of, solve_within
 from solvers.holdings.pruning import leverages
-from solvers.holdings.tabu import Walk
+from solvers.holdings.tabu import TabuSearch
 from solvers.problem import Solution
 
 _POOL = 500
 _MOST_FREE = 120  # of a pool's assets, on segments
 _MOST_ROUNDS = 6
+_MOST_WORK = 5_000
+_FINALISTS = 3
 
 
-def improve(options: Options, solution: Solution, effort: Effort) -> Solution:
+def improve(options: Options, solution: Solution, effort: Effort, thoroughness: float = 1) -> Solution:
     problem, random = options.problem, np.random.default_rng(0)
-    free = np.count_nonzero(~options.is_pin[options.nearest(solution.weights)])
-    rounds = min(max(problem.size // 300, int(free) // 60), _MOST_ROUNDS) if problem.size > _POOL or free > _MOST_FREE else 1
-    rounds = max(rounds, 1)
+    free = int(np.count_nonzero(~options.is_pin[options.nearest(solution.weights)]))
+    rounds = min(max(1, 2 * problem.size // (_POOL + 1), 2 * free // (_MOST_FREE + 1)), _MOST_ROUNDS)
+    # With few holdings a step is cheap and each choice matters; with many, local optima differ little.
+    work = thoroughness * min(_MOST_WORK, 80 * problem.size, 100 + 900_000 / (1 + free) ** 2) / rounds**0.5
     for _ in range(rounds):
-        assets = _pool(options, solution, random)
-        part = Options(*part_of(problem, options.limits, assets, solution.weights))
-        weights = solution.weights[assets]
-        landscape = Landscape(part, weights, effort)
-        start = landscape.settle(part.nearest(weights), weights)
-        if not start:
-            continue
-        records = Walk(landscape, start, random).run(_work(min(int(free), _MOST_FREE), len(assets)) / rounds**0.5)
-        effort.iterations += landscape.work
-        # The walk works to nine digits, so the engine can still find its best point infeasible.
-        for point in records[:-4:-1]:
-            weights = solution.weights.copy()
-            weights[assets] = point.weights
-            lower, upper = options.widest_bounds(options.nearest(weights))
-            if found := solve_within(problem, lower, upper, weights, solution.multipliers, effort):
-                solution = min(solution, found, key=lambda each: problem.objective(each.weights))
-                break
+        solution = _search_pool(options, solution, _pool(options, solution, random), work, random, effort)
     return solution
 
 
-def _work(free, size):
-    return min(4000, 50 * size, 4000 * (15 / max(free, 1)) ** 2 + 100)
+def _search_pool(
+    options: Options,
+    solution: Solution,
+    assets: Indices,
+    work: float,
+    random: np.random.Generator,
+    effort: Effort,
+) -> Solution:
+    problem, weights = options.problem, solution.weights.copy()
+    part = Options(*part_of(problem, options.limits, assets, weights))
+    landscape = Landscape(part, weights[assets], effort)
+    start = landscape.settle(part.nearest(weights[assets]), weights[assets])
+    records = TabuSearch(landscape, random).run(start, work) if start else []
+    effort.iterations += landscape.work
+    # The search works to nine digits, so the engine can still find its best point infeasible.
+    for point in records[::-1][:_FINALISTS]:
+        weights[assets] = point.weights
+        lower, upper = options.widest_bounds(options.nearest(weights))
+        if found := solve_within(problem, lower, upper, weights, solution.multipliers, effort):
+            return min(solution, found, key=lambda each: problem.objective(each.weights))
+    return solution
 
 
 def _pool(options: Options, solution: Solution, random: np.random.Generator) -> Indices:
-    """The assets on segments that are nearest to a pin, and pinned ones that are pulled hard or cheap to move."""
+    """The free assets that are nearest to a pin, and pinned ones that are pulled hard or cheap to move."""
     problem, weights = options.problem, solution.weights
     is_free = ~options.is_pin[options.nearest(weights)]
     if problem.size <= _POOL and is_free.sum() <= _MOST_FREE:

@@ -13,7 +13,7 @@ from solvers.arrays import Matrix, Vector
 
 
 def minimise(hessian: Matrix, linear: Vector, rows: Matrix, ends: Vector) -> tuple[Vector, Vector] | None:
-    """The minimum of `x'Hx/2 - linear'x` with `rows @ x >= ends`, and its multipliers. None if none is found."""
+    """The minimum of `x'Hx/2 - linear'x` with `rows @ x >= ends`, and its multipliers; or None."""
     factor, failed = lapack.dpotrf(hessian.T, lower=1, overwrite_a=1)
     if failed:
         return None

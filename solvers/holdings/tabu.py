@@ -1,91 +1,82 @@
-"""Tabu search: always make the best move, even uphill, and do not undo it for a while."""
+"""Tabu search: always make the best move, even uphill, and do not undo it for a few steps."""
 
 import numpy as np
 
-from solvers.arrays import Indices
+from solvers.arrays import Indices, Mask
 from solvers.failures import check_deadline
 from solvers.holdings.landscape import Landscape, Point
-from solvers.holdings.moves import STIFF, Moves, MoveScorer
+from solvers.holdings.moves import STIFF, score_moves
 
-P = dict(tin=3, tout=10, stall=60, kick=0.4, tries=6)
+_MILD = 0.3
+_SPRINGS = (0.0, STIFF, _MILD)  # taken in turn, as each misjudges other moves
+_LONGEST_BAR = 8  # steps before an asset may return to a segment; longer bars measured worse
+_PATIENCE = 30  # steps without a new low before a kick
+_TRIES = 6  # moves that are solved for one step
+_SCORING_WORK = 2
 
 
-class Walk:
-    def __init__(self, landscape: Landscape, start: Point, random: np.random.Generator) -> None:
-        self.landscape, self.scorer, self.random = landscape, MoveScorer(landscape), random
-        self.records = [start]  # each better than the one before
-        self.tried: dict[int, float] = {}
-        self.barred_until = np.zeros(len(landscape.options.asset))
+class TabuSearch:
+    def __init__(self, landscape: Landscape, random: np.random.Generator) -> None:
+        self.landscape, self.options, self.random = landscape, landscape.options, random
         self.steps = 0
+        self.barred_until = np.zeros(len(self.options.asset))
+        self.spent: set[int] = set()  # hashes of the choices that were visited, or are infeasible
 
-    def run(self, work: float) -> list[Point]:
-        point, stalled, lowest = self.records[-1], 0, np.inf
-        options = self.landscape.options
+    def run(self, start: Point, work: float) -> list[Point]:
+        """Ever better points, from `start` on."""
+        records, point, stalled, lowest = [start], start, 0, start.value
         while self.landscape.work < work:
-            check_deadline(self.landscape.effort.deadline)
             self.steps += 1
-            self.landscape.work += 2
-            spring = (0.0, STIFF, 0.3)[self.steps % 3]
-            moves = self.scorer.score(point, spring, self.barred_until > self.steps)
-            moved = self._best(point, moves)
-            stalled += 1
-            if moved:
-                self._bar(point, moved)
-                point = moved
-                if point.value < lowest - 1e-12 * abs(point.value):
-                    lowest, stalled = point.value, 0
-                if point.value < self.records[-1].value:
-                    self.records.append(point)
-            else:
-                stalled += 5
-            if stalled > P["stall"]:
-                point, stalled, lowest = self._kick(self.records[-1]), 0, np.inf
-        return self.records
+            moved = self._step(point, _SPRINGS[self.steps % 3], self.barred_until > self.steps)
+            point, stalled = moved or point, stalled + (1 if moved else 6)
+            if stalled > _PATIENCE:
+                point, lowest = self._kicked(records[-1]), np.inf
+            if point.value + 1e-12 * abs(point.value) < lowest:
+                lowest, stalled = point.value, 0
+            if point.value < records[-1].value:
+                records.append(point)
+        return records
 
-    def _bar(self, old, new):
-        options = self.landscape.options
-        for asset in (old.taken != new.taken).nonzero()[0]:
-            left = old.taken[asset]
-            self.barred_until[left] = self.steps + 2 + self.random.random() * (P["tin"] if options.is_pin[left] else P["tout"])
+    def _kicked(self, point: Point) -> Point:
+        """Several moves away, each the best of a random fifth of the options."""
+        self.barred_until[:] = 0
+        free = int(np.count_nonzero(~self.options.is_pin[point.taken]))
+        for _ in range(2 + int(0.6 * min(free, 20))):
+            barred = (self.random.random(len(self.barred_until)) < 0.8) | (self.barred_until > self.steps)
+            point = self._step(point, _MILD, barred) or point
+        return point
 
-    def _after(self, point, moves, place) -> Indices:
-        taken = point.taken.copy()
-        row, column = divmod(place, len(moves.entrances))
-        for option in moves.jumps[row], moves.entrances[column]:
-            if option >= 0:
-                taken[self.landscape.options.asset[option]] = option
-        return taken
-
-    def _best(self, point: Point, moves: Moves) -> Point | None:
-        changes, best, tries = moves.changes.ravel(), None, 0
-        for _ in range(5 * P["tries"]):
+    def _step(self, point: Point, spring: float, barred: Mask) -> Point | None:
+        """Solve the most promising moves until one gains, or none of the rest promises to do better."""
+        check_deadline(self.landscape.effort.deadline)
+        self.landscape.work += _SCORING_WORK * (3 if self.options.problem.trading else 1)
+        moves = score_moves(self.landscape, point, spring, barred)
+        changes, best, best_key, tries = moves.changes.ravel(), None, 0, 0
+        for _ in range(5 * _TRIES):
             place = int(changes.argmin())
-            if changes[place] == np.inf or tries == P["tries"] or (best and best.value <= point.value + changes[place]):
+            to_beat = best.value - point.value if best else np.inf
+            if changes[place] >= to_beat or to_beat < 0 or tries == _TRIES:
                 break
             changes[place] = np.inf
-            taken = self._after(point, moves, place)
-            key = hash(taken.tobytes())
-            if key in self.tried:
+            row, column = divmod(place, len(moves.entrances))
+            taken = self._with(point.taken, moves.jumps[row], moves.entrances[column])
+            if (key := hash(taken.tobytes())) in self.spent:
                 continue
             tries += 1
-            found = self.landscape.settle(taken, point.weights)
-            if not found:
-                self.tried[key] = 1
+            if not (found := self.landscape.settle(taken, point.weights)):
+                self.spent.add(key)
             elif not best or found.value < best.value:
                 best, best_key = found, key
-                if best.value < point.value: break
         if best:
-            self.tried[best_key] = 1
+            self.spent.add(best_key)
+            for left in point.taken[point.taken != best.taken]:
+                wait = 2 if self.options.is_pin[left] else self.random.uniform(2, _LONGEST_BAR)
+                self.barred_until[left] = self.steps + wait
         return best
 
-    def _kick(self, point):
-        options = self.landscape.options
-        self.barred_until[:] = 0
-        for _ in range(2 + int(P["kick"] * min(20, np.count_nonzero(~options.is_pin[point.taken])))):
-            self.landscape.work += 2
-            barred = (self.random.random(len(options.asset)) < 0.8) | (self.barred_until > self.steps)
-            moved = self._best(point, self.scorer.score(point, 0.3, barred))
-            if moved:
-                self._bar(point, moved)
-                point = moved
-        return point
+    def _with(self, taken: Indices, *options: int) -> Indices:
+        taken = taken.copy()
+        for option in options:
+            if option >= 0:
+                taken[self.options.asset[option]] = option
+        return taken
