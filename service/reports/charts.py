@@ -1,5 +1,6 @@
 """Plotly figures as plain data. Every name passes through `label` on its way in."""
 
+import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ BLUE, RED, GREEN, GREY, INK = PALETTE[0], PALETTE[5], PALETTE[2], "#a3adb8", "#1
 MOST_NAMED = 40  # more rows than this cannot be read by name
 _ROWS_OF_MANY, _ROWS_OF_EACH_SIGN = 25, 8
 _LABEL_LENGTH = 28
+_LETTER_PIXELS, _PANEL_PIXELS = 7, 520
 
 # Plotly reads tags, entities, %{fields} and $formulas$ in any text.
 _ENTITIES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>%$"}
@@ -37,7 +39,7 @@ class Unit:
 
 
 PERCENT = Unit(wording.percent, ",~%", ",.3~%")
-AMOUNT = Unit(wording.number, "", ",.6~g")
+AMOUNT = Unit(wording.number, ",.12~g", ",.6~g")
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,14 @@ def bars(
         "fixedrange": True,
     }
     height = 106 + 20 * ((len(series) + 1) // 3) + len(names) * (21 if lanes == 1 else 28)
+    # Text beside a bar must not be cut off: the margin holds it on the right, and the axis on the left.
+    text_pixels = _LETTER_PIXELS * max(len(html.unescape(text)) for trace in traces for text in trace["text"])
+    plot_pixels = _PANEL_PIXELS - text_pixels - _LETTER_PIXELS * min(max(map(len, names)), _LABEL_LENGTH)
     sizes = [0, *(value for one in series for value in one.values if value is not None)]
-    low, high = min(sizes), max(sizes)
-    room = (high - low) * (0.3 if any(remarks) else 0.18) or 1  # for the text beside the bars
-    ends = [low - room if low < 0 else 0, high + room if high > 0 or low == 0 else 0]
-    return figure(traces, axis(title, unit, range=ends, nticks=6), rows, height, bargap=0.22, **layout)
+    low, high = min(sizes), 1.01 * max(sizes)  # plotly hides the text of a bar that reaches the edge
+    room = (high - low) * text_pixels / max(plot_pixels - text_pixels, 2 * text_pixels)
+    scale = axis(title, unit, range=[low - room if low else 0, high if high or low else 1], nticks=5)
+    return figure(traces, scale, rows, height, bargap=0.22, margin={"r": text_pixels + 8}, **layout)
 
 
 def _bar_trace(names: Sequence[str], series: Series, unit: Unit, named: bool, remarks: Sequence[str]) -> Json:

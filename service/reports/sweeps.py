@@ -95,6 +95,8 @@ def weights_along(sweep: Sweep, names: Sequence[str], weights: Array, noun: str,
         trace = sweep.line(names[asset], weights[at, asset], PALETTE[rank] if named else GREY, at)
         trace["line"]["width"] = 2 if named else 0.8
         traces.append(trace | {"showlegend": named, "legendrank": rank + 1})
+    if len(at) < len(weights):
+        note += f" Drawn at {len(at):,} of the points."
     title = f"{noun}s against {sweep.name.lower()}"
     return Chart(title, note, sweep.figure(traces, axis(noun, unit), 420, legend=True), wide=True)
 

@@ -48,6 +48,7 @@ async function run(step, status, form, work) {
 function showProblem(problem, place, form) {
   place.textContent = problem.detail ?? `The request did not get through: ${problem.message}. Try again.`;
   let culprits = (problem.errors ?? []).flatMap(({ loc }) => form.elements.namedItem(loc.at(-1)) ?? []);
+  if (problem.detail?.includes("data.missing")) culprits = [fields.missing];
   if (problem.code === "unauthorized") {
     place.append(" On this page, enter it at the top.");
     culprits = [$("key")];

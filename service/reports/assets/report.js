@@ -5,9 +5,6 @@ const axis = {
   ticklabelstandoff: 4,
   gridcolor: "#e8ecef",
   zerolinecolor: "#8995a1",
-  exponentformat: "e",
-  minexponent: 5,
-  separatethousands: true,
   title: { standoff: 8, font: { size: 12, color: "#566370" } },
 };
 const template = {
@@ -42,6 +39,14 @@ async function draw() {
   }
   document.body.dataset.drawn = places.length;
 }
+
+// Charts are not redrawn for paper, so the page is printed as it stands, scaled to fit.
+const main = document.querySelector("main");
+addEventListener("beforeprint", () => {
+  const width = main.offsetWidth;
+  Object.assign(main.style, { width: `${width}px`, zoom: Math.min(1, 700 / width) });
+});
+addEventListener("afterprint", () => main.removeAttribute("style"));
 
 // A page that frames the report can then show it without a second scroll bar.
 if (parent !== window) {

@@ -33,6 +33,7 @@ def test_a_saved_report_draws_alone_and_shows_names_as_text(tab, tmp_path, kind)
     file = show(tab, tmp_path, kind)
     for chart in tab.locator(".chart").all():
         assert chart.locator(".point, .scatterlayer .js-line, .hm image").count()
+    assert tab.locator(".bartext:visible").count() == tab.locator(".barlayer .point").count()
     labels = set(tab.locator(".ytick text, .legendtext").all_text_contents())
     tooltips = "\n".join(tab.evaluate(_TOOLTIPS))
     assert len(labels & set(AWKWARD_NAMES)) >= (7 if kind in ("backtest", "frontier", "path") else 12)

@@ -1,12 +1,20 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from examples import simulate
 from service.http.negotiation import prefers_html
 from service.kinds import KINDS
 from service.reports import render_report
-from tests.server import Server
-from tests.service.reports.samples import request_for
+from tests.server import ROOT, Server
+from tests.service.reports.samples import Page, request_for
 
 HTML = {"Accept": "text/html"}
 
@@ -96,3 +104,18 @@ def test_the_front_page_may_reach_only_its_own_server(server):
     sources = dict(directive.split(" ", 1) for directive in policy.split("; "))
     assert (sources["default-src"], sources["connect-src"]) == ("'none'", "'self'")
     assert "unsafe" not in sources["script-src"]
+
+
+def test_each_example_in_the_manual_writes_a_report(server, tmp_path):
+    simulate.main(tmp_path)
+    manual = (ROOT / "docs" / "reports.md").read_text("utf-8").replace("http://127.0.0.1:8000", server.url)
+    blocks = re.findall(r"^```(python|sh)\n(.*?)^```", manual, re.S | re.M)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    variables = os.environ | {"PATH": path, "SPARSEFOLIO_URL": server.url, "no_proxy": "127.0.0.1"}
+    assert blocks
+    for language, code in blocks:
+        if code.startswith("curl") and not shutil.which("curl"):
+            continue
+        subprocess.run([language, "-c", code], cwd=tmp_path, env=variables, check=True, capture_output=True)
+        assert "Weights" in Page((tmp_path / "report.html").read_text("utf-8")).charts
+        (tmp_path / "report.html").unlink()
