@@ -15,6 +15,7 @@ import psutil
 import uvloop
 
 from benchmarks.markets import stock_market
+from benchmarks.measuring import print_table
 from service.kinds import KINDS
 from tests.server import Server, wait_for
 
@@ -161,9 +162,7 @@ def direct_calls() -> list[Row]:
 
 
 def main() -> None:
-    print("| Serving | Measured | Target |\n| --- | --- | --- |")
-    for row in [*direct_calls(), batches()]:
-        print(f"| {' | '.join(row)} |")
+    print_table(["Serving", "Measured", "Target"], [*direct_calls(), batches()])
 
 
 if __name__ == "__main__":

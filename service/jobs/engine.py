@@ -42,13 +42,17 @@ class Engine:
             await self._docket.cancel_many(work_ids)
 
     async def deliver(self, run: Callable[[str], Awaitable[None]]) -> None:
-        """Run work until cancelled. One cancellation lets running work finish; a second hands it back."""
+        """Run work, one at a time. One cancellation lets the running work finish; a second hands it back.
+
+        After an outage of Redis, a Docket worker takes nothing new until all its tasks have ended. So each
+        process gets a worker of its own, and a long job holds up no other.
+        """
 
         self._run = run
         async with Worker(
             self._docket,
             name=f"{socket.gethostname()}-{secrets.token_hex(4)}",
-            concurrency=self._settings.workers,
+            concurrency=1,
             redelivery_timeout=timedelta(seconds=self._settings.lease_seconds),
             reconnection_delay=timedelta(seconds=0.5),
             scheduling_resolution=timedelta(seconds=5),

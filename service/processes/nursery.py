@@ -26,12 +26,14 @@ class Nursery:
     def _start(self) -> None:
         self._socket, theirs = socket.socketpair()
         setup = {"settings": self._settings.model_dump(mode="json"), "kinds_module": self._kinds_module}
+        variables = dict.fromkeys(_THREAD_VARIABLES, str(self._settings.blas_threads))
+        variables["RUST_BACKTRACE"] = "0"  # a parser that is out of memory can hang while printing one
         with theirs:
             # -P keeps the working folder off the path: it may hold another package named `service`.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _ENTRY, str(Path(__file__).parents[2])],
                 stdin=theirs.fileno(),
-                env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(self._settings.blas_threads)),
+                env=os.environ | variables,
                 process_group=0,
             )
         self._socket.sendall(orjson.dumps(setup) + b"\n")

@@ -76,20 +76,22 @@ async def _work_until(
         return
     # The engine delivers no more than there are processes, so work waits only for a killed one's slot.
     pool = Pool(nursery, settings.workers, settings.workers, settings.job_seconds, _JOB_NICENESS)
-    delivering = asyncio.create_task(
-        engine.deliver(Runner(work, pool, settings.workers, settings.job_seconds).run)
-    )
-    # A service whose workers have failed must not go on looking healthy.
-    delivering.add_done_callback(lambda _: stop.set())
+    runner = Runner(work, pool, settings.workers, settings.job_seconds)
+    deliveries = [asyncio.create_task(engine.deliver(runner.run)) for _ in range(settings.workers)]
+    for delivery in deliveries:
+        # A service whose workers have failed must not go on looking healthy.
+        delivery.add_done_callback(lambda _: stop.set())
     await stop.wait()
-    delivering.cancel()
-    await asyncio.wait([delivering], timeout=max(settings.drain_seconds, 0.1))
-    while not delivering.done():
-        delivering.cancel()
-        await asyncio.wait([delivering], timeout=2)
+    running, patience = set(deliveries), max(settings.drain_seconds, 0.1)
+    while running:
+        for delivery in running:
+            delivery.cancel()
+        _, running = await asyncio.wait(running, timeout=patience)
+        patience = 2
     pool.close()
-    if not delivering.cancelled():
-        delivering.result()
+    for delivery in deliveries:
+        if not delivery.cancelled():
+            delivery.result()
 
 
 async def _watch_store(redis: Redis) -> None:

@@ -130,6 +130,16 @@ def test_with_redis_down_direct_calls_work_and_the_rest_recovers_by_itself(clust
     assert cluster.api.result(submit(cluster.api, unique())).status_code == 200
 
 
+def test_a_long_job_carries_on_through_a_restart_of_redis_and_holds_up_no_other(cluster, tmp_path):
+    long = submit(cluster.api, unique(until=str(tmp_path / "go")))
+    wait_for(lambda: status(cluster.api, long)["state"] == "running")
+    cluster.redis.kill()
+    cluster.redis.start()
+    assert cluster.api.result(submit(cluster.api, unique())).status_code == 200
+    (tmp_path / "go").touch()
+    assert cluster.api.result(long).status_code == 200
+
+
 def test_with_redis_frozen_direct_calls_work_and_readiness_fails(cluster):
     cluster.redis.process.send_signal(signal.SIGSTOP)
     try:
