@@ -154,6 +154,8 @@ class LowRank:
         return self._woodbury(self.specific + shift)
 
     def _woodbury(self, specific: Vector) -> Solve:
+        if not self.loadings.size:
+            return lambda right: (right.T / specific).T
         if not self.loadings.shape[1]:
             return lambda right: (right.T / specific).T
         root = 1 / np.sqrt(specific)

@@ -5,13 +5,12 @@ from scipy.linalg import lapack
 
 from solvers.arrays import Vector
 from solvers.engine.faces import is_free
-from solvers.engine.scales import Scales
 from solvers.engine.splitting import proximal_blocks
 from solvers.problem import GROSS, TURNOVER, Problem
 from solvers.quadratic import cholesky
 
 _RELAXATION = 1.7
-_RANGE_WEIGHT = 5.0  # of a unit-length inequality row, against one block
+_RANGE_WEIGHT = 3.0  # of a unit-length inequality row, against one block
 _EQUALITY_GIVE = 1e-7
 
 
@@ -113,7 +112,3 @@ class Admm:
             weights = np.where(moved | (first == 0), weights, np.copysign(sizes[level], first))
             weights = np.clip(weights, problem.lower, problem.upper)
         return weights
-
-
-def first_rho(scales: Scales) -> float:
-    return 0.3 * scales.variance

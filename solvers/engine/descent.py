@@ -23,8 +23,17 @@ _MOST_REPEATS = 5
 
 def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
     """True if solved. Each round minimises with the springs centred on the last round's multipliers."""
-    problem = attempt.problem
+    problem, scales = attempt.problem, attempt.scales
     lower, upper = problem.limit_ends
+    if not (
+        np.isfinite(weights).all()
+        and np.abs(multipliers) @ scales.row_sizes < 1e6 * scales.stiffness * (scales.width or 1)
+    ):
+        # The estimate has run away, and springs centred on it would lose all precision.
+        weights, multipliers = (
+            np.clip(np.nan_to_num(weights, posinf=0, neginf=0), problem.lower, problem.upper),
+            np.zeros(len(lower)),
+        )
     walk = _Walk(attempt, weights, multipliers)
     last_violation = math.inf
     for _ in range(_MOST_RECENTRINGS):
@@ -35,10 +44,16 @@ def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
         violation = float(
             (np.maximum(lower - values, values - upper) / attempt.scales.limit_sizes(walk.weights)).max()
         )
+        centre = walk.multipliers
         if violation > max(0.1 * last_violation, 0.01 * FEASIBLE):
             attempt.require_feasible()
             walk.softness = max(0.01 * walk.softness, 1e-15)
-        walk.centre, last_violation = walk.multipliers, violation
+            # Nearly parallel limits trade their multipliers slowly. Skip to where the first one lets go.
+            creep = centre - walk.centre
+            fading = (lower < upper) & (walk.sides * creep < 0)
+            if fading.any():
+                centre = centre + float(np.clip((centre[fading] / -creep[fading]).min(), 0, 1e6)) * creep
+        walk.centre, last_violation = centre, violation
         if walk.steps_left <= 0:
             break
     attempt.offer(walk.weights, walk.multipliers)
@@ -86,6 +101,10 @@ class _Walk:
                 # One limit's wrong sign spoils the others' too, so let go of the worst alone.
                 self.sides[(pulling * np.abs(multipliers) * scales.row_sizes).argmax()] = 0
             elif len(released):
+                if repeats:
+                    # Released together, weights can block each other. The one that gains most cannot.
+                    gain = np.maximum(up, down)[released]
+                    released = released[gain == gain.max()]
                 release(attempt, self.weights, released, up, down, most=max(8, len(face.free) // 4))
             else:
                 return face, system, unknowns

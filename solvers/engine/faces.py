@@ -98,8 +98,9 @@ def _walk(
 
 def _shortest(step: Vector, start: Vector) -> float:
     """The fraction of `step` that is lost in the rounding of `start`."""
-    length = float(np.abs(step).max(initial=0))
-    return min(1e-3, 4e-16 * float(np.abs(start).max(initial=0)) / length + 1e-100) if length else 0.0
+    sizes = np.abs(start)
+    moving = (sizes > 1e-100) & (step != 0)
+    return min(1e-3, 8e-16 * float((sizes[moving] / np.abs(step[moving])).min())) if moving.any() else 1e-100
 
 
 def _moving(fraction: float, step: Vector, start: Vector) -> float:

@@ -1,68 +1,101 @@
 """The steady stage: ADMM on the assets that look promising, growing that set until no other wants in."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from solvers.arrays import Indices, Vector
-from solvers.engine.admm import Admm, first_rho
+from solvers.engine.admm import Admm
 from solvers.engine.attempt import Attempt
 from solvers.engine.optimality import forces, gains, separable_gains
 
 _FIRST_SIZE = 100
 _BURST = 15
 _MOST_BURSTS = 60
-_FIRST_ACCURACY = 1e-3
+_FIRST_ACCURACY = 3e-3
+_FIRST_RHO = 1.5  # times a typical variance
+_FEW_OUTSIDERS = 0.05  # of the working set; Newton's method takes in that many more cheaply
+_TIGHTEN = 5
 
 
 def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterator[tuple[Vector, Vector]]:
     """Ever better weights and multipliers."""
-    problem = attempt.problem
-    rho = first_rho(attempt.scales)
+    problem, scales = attempt.problem, attempt.scales
+    rho, stiffest = _FIRST_RHO * scales.variance, 1e4 * scales.stiffness
     duals = {"rest": forces(problem, weights, multipliers)}
-    assets = _promising(attempt, weights, multipliers, duals["rest"], np.zeros(0, dtype=np.intp), _FIRST_SIZE)
-    admm, accuracy, rebuilds, since_rebuild = None, _FIRST_ACCURACY, 0, 0
+    room = _FIRST_SIZE if np.count_nonzero(weights) < _FIRST_SIZE else _FIRST_SIZE // 2
+    assets = _promising(attempt, weights, multipliers, duals["rest"], np.zeros(0, dtype=np.intp), room)
+    admm, part, accuracy, regroupings, bursts_here = None, None, _FIRST_ACCURACY, 0, 0
     for burst in range(1, _MOST_BURSTS + 1):
         if not admm:
-            part = problem if len(assets) == problem.size else problem.restricted(assets)
+            part = part or (problem if len(assets) == problem.size else problem.restricted(assets))
             admm = Admm(
                 part, rho, weights[assets], {name: dual[assets] for name, dual in duals.items()}, multipliers
             )
-            rebuilds, since_rebuild = rebuilds + 1, 0
+            bursts_here = 0
         admm.run(_BURST)
         attempt.count(_BURST)
-        since_rebuild += 1
+        bursts_here += 1
         residual = max(admm.primal_residual, admm.dual_residual)
-        if residual > accuracy and since_rebuild & (since_rebuild - 1) and burst < _MOST_BURSTS:
+        # Looking outside costs several iterations, so it is done after 1, 2, 4, ... bursts.
+        if residual > accuracy and bursts_here & (bursts_here - 1) and burst < _MOST_BURSTS:
             continue
 
-        inner = admm.duals()
-        multipliers = admm.multipliers(inner)
-        weights, smooth = np.zeros(problem.size), np.zeros(problem.size)
-        weights[assets], smooth[assets] = admm.pattern(), admm.weights
-        force = forces(problem, smooth, multipliers)
-        duals = {name: force.copy() if name == "rest" else np.zeros(problem.size) for name in inner}
-        for name, dual in inner.items():
-            duals[name][assets] = dual
-        wanting = np.maximum(*gains(problem, weights, duals["rest"], multipliers)) > 0
-        wanting[assets] = False
-        outsiders = int(np.count_nonzero(wanting))
-        if outsiders > 0.02 * len(assets) or (outsiders and accuracy < _FIRST_ACCURACY):
+        weights, multipliers, duals = _in_full(attempt, admm, assets)
+        outsiders = _count_outsiders(attempt, weights, multipliers, duals["rest"], assets)
+        balance = _balance(admm, duals["rest"][assets])
+        if outsiders > _FEW_OUTSIDERS * len(assets) or (outsiders and accuracy < _FIRST_ACCURACY / _TIGHTEN):
             held = int(np.count_nonzero(weights))
             # Dropping idle assets keeps the early rounds small; later it could make the set cycle.
-            kept = assets if rebuilds > 5 else assets[:0]
+            kept = assets if regroupings > 5 else assets[:0]
             room = min(outsiders, max(held, 50)) + held // 6 + 10
-            assets, admm = _promising(attempt, weights, multipliers, duals["rest"], kept, room), None
-        elif residual <= accuracy or burst == _MOST_BURSTS or since_rebuild >= 16:
+            assets = _promising(attempt, weights, multipliers, duals["rest"], kept, room)
+            admm, part, regroupings = None, None, regroupings + 1
+            rho = min(rho * min(max(balance, 0.5), 3), stiffest)
+            continue
+        if residual <= accuracy or bursts_here >= 16:
             yield weights.copy(), multipliers
-            accuracy = min(accuracy, residual) / 10
-            if accuracy < 1e-11:
+            accuracy = min(accuracy, residual) / _TIGHTEN
+            if accuracy < 1e-10:
                 return
-        if admm and since_rebuild >= 2:
-            balance = np.sqrt(admm.primal_residual / (admm.dual_residual + 1e-300))
-            if not 0.5 < balance < 3:
-                rho, admm = rho * float(np.clip(balance, 0.03, 30)), None
+        if bursts_here >= 2 and not 0.4 < balance < 2.5:
+            rho, admm = max(rho * min(max(balance, 0.03), 30), 1e-9 * scales.variance), None
+            if rho > stiffest:
+                # However hard they are pulled together, the blocks do not meet.
+                attempt.require_feasible()
+                break
     yield weights, multipliers
+
+
+def _in_full(attempt: Attempt, admm: Admm, assets: Indices) -> tuple[Vector, Vector, dict[str, Vector]]:
+    """The working set's weights, multipliers and duals as those of the whole problem."""
+    size, inner = attempt.problem.size, admm.duals()
+    multipliers = admm.multipliers(inner)
+    weights, smooth = np.zeros(size), np.zeros(size)
+    weights[assets], smooth[assets] = admm.pattern(), admm.weights
+    duals = {name: np.zeros(size) for name in inner} | {"rest": forces(attempt.problem, smooth, multipliers)}
+    for name, dual in inner.items():
+        duals[name][assets] = dual
+    return weights, multipliers, duals
+
+
+def _count_outsiders(
+    attempt: Attempt, weights: Vector, multipliers: Vector, force: Vector, assets: Indices
+) -> int:
+    if len(assets) == len(weights):
+        return 0
+    wanting = np.maximum(*gains(attempt.problem, weights, force, multipliers)) > 0
+    wanting[assets] = False
+    return int(np.count_nonzero(wanting))
+
+
+def _balance(admm: Admm, dual: Vector) -> float:
+    """The factor by which rho should change for the primal and dual residuals to fall together."""
+    dual_size = float(np.linalg.norm(dual)) / (admm.rho * float(np.linalg.norm(admm.weights)) + 1e-300)
+    return math.sqrt(
+        2 * math.sqrt(min(dual_size, 1e6)) * admm.primal_residual / (admm.dual_residual + 1e-300)
+    )
 
 
 def _promising(
