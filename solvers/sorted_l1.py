@@ -1,6 +1,7 @@
 """The SLOPE penalty and its proximal operator."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -40,9 +41,14 @@ def run_starts(values: Vector) -> Indices:
     return begins.nonzero()[0]
 
 
-def groups_by_size(weights: Vector) -> list[Indices]:
-    """The held assets in groups of exactly equal |weight|, the largest first."""
+def ranked_by_size(weights: Vector) -> tuple[Indices, Indices]:
+    """The held assets, the largest first, and where among them each group of equal |weight| begins."""
     held = weights.nonzero()[0]
     order = held[np.argsort(-np.abs(weights[held]), kind="stable")]
-    starts = run_starts(np.abs(weights[order])).tolist()
-    return [order[start:end] for start, end in zip(starts, [*starts[1:], len(order)], strict=False)]
+    return order, run_starts(np.abs(weights[order]))
+
+
+def groups_by_size(weights: Vector) -> list[Indices]:
+    """The held assets in groups of exactly equal |weight|, the largest first."""
+    order, starts = ranked_by_size(weights)
+    return [order[start:end] for start, end in pairwise([*starts.tolist(), len(order)])]

@@ -1,9 +1,11 @@
 """A fitted portfolio as the answer of its route."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from api_schemas.answers import (
     Certificate,
@@ -30,7 +32,9 @@ from solvers.fit import Fit
 from solvers.goals import Nearest, Replication
 from solvers.group_selection import median_partial_correlations
 from solvers.metrics import Risk, risk_of
-from solvers.sorted_l1 import groups_by_size
+from solvers.sorted_l1 import ranked_by_size
+
+_GROUPS = TypeAdapter(list[Group])
 
 
 def build_answer(formulation: Formulation, fit: Fit, report: SolverReport) -> PortfolioAnswer:
@@ -111,13 +115,16 @@ def _metrics(formulation: Formulation, weights: Vector) -> tuple[Metrics, Risk |
 
 
 def _groups(formulation: Formulation, weights: Vector) -> list[Group]:
-    market, names, sizes = (
-        formulation.market,
-        formulation.market.universe.kept_names,
-        np.abs(weights).tolist(),
+    market, names = formulation.market, formulation.market.universe.kept_names
+    order, starts = ranked_by_size(weights)
+    members = [names[asset] for asset in order.tolist()]
+    spans = zip(
+        np.abs(weights[order[starts]]).tolist(), pairwise([*starts.tolist(), len(order)]), strict=True
     )
-    members = [group.tolist() for group in groups_by_size(weights)]
-    groups = [Group(weight=sizes[group[0]], assets=[names[asset] for asset in group]) for group in members]
+    # A path has tens of thousands of groups, and one call builds them faster than one for each.
+    groups = _GROUPS.validate_python(
+        {"weight": size, "assets": members[start:end]} for size, (start, end) in spans
+    )
     is_slope = isinstance(formulation.mandate.penalty, penalties.Slope)
     if is_slope and isinstance(market, ObservedMarket) and market.history.benchmark is not None:
         medians = median_partial_correlations(market.history.returns, market.history.benchmark, weights)

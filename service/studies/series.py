@@ -11,6 +11,7 @@ from service.portfolios.formulation import Formulation
 from service.portfolios.universe import listed
 from service.studies.stages import placed
 from solvers.fit import Fit
+from solvers.studies.trail import Trail
 
 NO_SOLUTION = ("infeasible", "unbounded", "not_converged")  # faults of one problem, not of the request
 
@@ -23,22 +24,23 @@ def fit_series(
     skipped: list[Notice] | None,
 ) -> Iterator[tuple[float, Formulation, Fit, SolverReport]]:
     """A value with no solution is refused; or, given `skipped`, left out and told of there."""
-    start, failures = None, {}
+    trail, failures = Trail(), {}
     for done, value in enumerate(values, start=1):
         formulation = formulated(value)
         try:
             with placed(opening=f"At {name} {value:.6g}: "):
+                start = trail.guess(value, formulation.mandate) or trail.last
                 fit, report = fit_formulation(formulation, context, start)
         except Refusal as refusal:
             failures[f"{value:.6g}"] = refusal
             if (
                 skipped is None
                 or refusal.problem.code not in NO_SOLUTION
-                or (done == len(values) and not start)
+                or (done == len(values) and not trail.last)
             ):
                 raise
             continue
-        start = fit.solution
+        trail.add(value, fit)
         yield value, formulation, fit, report
         context.report_progress(done / len(values))
     if failures and skipped is not None:

@@ -9,6 +9,7 @@ from solvers.fit import Fit
 from solvers.mandate import Mandate, fit_mandate
 from solvers.penalties import ElasticNet
 from solvers.problem import Solution
+from solvers.studies.trail import Trail
 
 
 def at_strength(mandate: Mandate, strength: float) -> Mandate:
@@ -26,10 +27,13 @@ class Sweep:
         self.mandate, self.effort = mandate, effort
         self.solutions: dict[float, Solution] = {}
         self.failure: SolverFailure | None = None  # the first that `attempt` met
+        self._trail = Trail()
 
     def fit(self, strength: float) -> Fit:
         check_deadline(self.effort.deadline)
-        fit = fit_mandate(at_strength(self.mandate, strength), self.effort, self._start(strength))
+        mandate = at_strength(self.mandate, strength)
+        fit = fit_mandate(mandate, self.effort, self._trail.guess(strength, mandate) or self._start(strength))
+        self._trail.add(strength, fit)
         self.solutions[strength] = fit.solution
         return fit
 
