@@ -1,6 +1,7 @@
 """Long-only index clones under `max_holdings`: their time and memory, and how near they come to the best."""
 
 import itertools
+import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markets import Sample, market, stock_market
-from benchmarks.measuring import best_time, duration, isolated, print_table, times
+from benchmarks.measuring import best_time, duration, print_table, times
 from solvers.arrays import Vector
 from solvers.effort import Effort
 from solvers.engine import solve
@@ -22,7 +23,7 @@ from solvers.problem import Problem, Rows
 
 OR_LIBRARY = {"indtrack1": 31, "indtrack2": 85, "indtrack4": 98, "indtrack5": 225, "indtrack6": 457}
 WINDOWS = ((0, 145), (40, 185), (145, 290))
-LONGER = 20
+LONGER = 10
 
 Windows = tuple[tuple[int, int], ...]
 
@@ -44,7 +45,11 @@ def speed() -> Iterator[list[str]]:
     stocks, russell = stock_market(), market("indtrack8", 290, 2151)
     for sample, periods, count in (stocks, 500, 50), (stocks, 750, 50), (stocks, 500, 10), (russell, 290, 50):
         free, _ = best_time(partial(fit, sample, periods, None))
-        (limited, _), memory = isolated(partial(best_time, partial(fit, sample, periods, count)))
+        limited, _ = best_time(partial(fit, sample, periods, count), budget=2)
+        tracemalloc.start()
+        fit(sample, periods, count)
+        memory = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
         name = f"{count} of {len(sample.assets):,}, {periods} periods of {sample.source}"
         yield [name, duration(free), duration(limited), times(limited / free), f"{memory:.0f}"]
 
@@ -97,7 +102,7 @@ def quality() -> Iterator[list[str]]:
 
 def main() -> None:
     with threadpool_limits(1):
-        print_table(["Clone", "Unrestricted", "With max_holdings", "Ratio", "Peak memory, MB"], speed())
+        print_table(["Clone", "Unrestricted", "With max_holdings", "Ratio", "Peak allocated, MB"], speed())
         print_table(["Market", "Holdings", "Against", "Mean excess loss", "Worst"], quality())
 
 

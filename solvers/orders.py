@@ -99,7 +99,7 @@ class _Ladder:
         return 1 - math.fsum(self.rebalance.current) - self.rebalance.least_cash
 
     def _within(self, rungs: Range, least: Vector, most: Vector) -> Range:
-        """Those of `rungs` whose trades lie from `least` to `most`; failing any, the nearest to the target."""
+        """The `rungs` whose trades lie from `least` to `most`; failing any, the nearest to the target."""
         low = np.where(least <= self.floor, -np.inf, np.ceil(least / self.size - _HAIR))
         high = np.where(most >= self.ceiling, np.inf, np.floor(most / self.size + _HAIR))
         low, high = np.maximum(low, rungs[0]), np.minimum(high, rungs[1])
@@ -110,6 +110,17 @@ class _Ladder:
     def _nearest(self) -> Vector:
         below = self.below
         return below + (self.misses(below + 1) < self.misses(below))
+
+    def _sized(self, rungs: Range, sides: Vector, origin: Vector, least: float, nothing: Vector) -> Range:
+        """Trades at least `least` from `origin`; or `nothing`, the rung at `origin`, if that is nearer."""
+        if not least:
+            return rungs
+        low, high = self._within(
+            rungs, np.where(sides > 0, origin + least, -np.inf), np.where(sides < 0, origin - least, np.inf)
+        )
+        is_allowed = (rungs[0] <= nothing) & (nothing <= rungs[1]) & (self.trades(nothing) == origin)
+        skip = is_allowed & (self.misses(nothing) < self.misses(np.clip(self._nearest, low, high)))
+        return np.where(skip, nothing, low), np.where(skip, nothing, high)
 
     def ranges(self) -> list[Range]:
         """The rungs that may be used, from those that break nothing to those that only open no short."""
@@ -126,21 +137,19 @@ class _Ladder:
         still = np.where(wanted == 0, 0, np.inf)
         trading = self._within(bounded, -still, still)
         onward = self._within(trading, np.where(wanted > 0, 0, -np.inf), np.where(wanted < 0, 0, np.inf))
-        sized = onward
-        for sign, origin, least in (target, -current, limits.min_position), (wanted, 0, limits.min_trade):
-            sized = self._within(
-                sized, np.where(sign > 0, origin + least, -np.inf), np.where(sign < 0, origin - least, np.inf)
-            )
+        closing = np.nan_to_num(np.where(target > 0, *anything), posinf=0, neginf=0)
+        sized = self._sized(onward, target, -current, limits.min_position, closing)
+        sized = self._sized(sized, wanted, 0 * wanted, limits.min_trade, 0 * wanted)
         # Each range gives up more, but only in order to sell: the rungs above stay out of it.
         return [(low, sized[1]) for low, _ in (sized, onward, trading, bounded, sided)]
 
     def shrunk(self, low: Vector, high: Vector, pressure: float) -> Vector:
         """From the nearest rungs at a pressure of -1, by way of the next below at 0, to the lowest at 1."""
-        below = self.below
         if pressure <= 0:
-            lots = np.where(self._merits >= 1 + pressure, self._nearest, below)
+            lots = np.where(self._merits >= 1 + pressure, self._nearest, self.below)
         else:
-            top = np.clip(below, low, high)
+            top = np.clip(self.below, low, high)
+            # A position gives up at most itself; only near a pressure of 1 does a short go deeper still.
             stake = np.minimum(top - low, np.abs(self.rebalance.target) / self.size + 1)
             lots = np.floor(top - pressure * stake - pressure**8 * (top - low - stake) + 0.5)
         return np.clip(lots, low, high)

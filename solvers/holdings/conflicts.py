@@ -159,7 +159,7 @@ class _Inquiry:
             return _loosened(self.problem, self.limits, [member], math.inf if steps == most else steps * step)
 
         def works(steps: int) -> bool:
-            return bool(decide(loosened(steps), self.guide, self.effort, _NODES, POOLS[:3], False).solution)
+            return self._is_solved(loosened(steps))
 
         steps = _first(lambda steps: not is_ruled_out(loosened(steps)), 0, most, stride)
         if steps is not None and not (steps and works(steps)):
@@ -167,7 +167,20 @@ class _Inquiry:
         if steps is None or steps == _FARTHEST:
             return None
         amount = min(float(f"{steps * step:.15g}"), value if is_size else math.inf)
-        return -amount if member.side == "min" else amount
+        change = -amount if member.side == "min" else amount
+        return change if self._works_as_a_move(member, change) else None
+
+    def _works_as_a_move(self, member: Clash, change: float) -> bool:
+        """Changing an equality moves both of its ends, and may step over the one value that is reachable."""
+        rows = self.problem.rows
+        if member.kind != "row" or rows.lower[member.row] < rows.upper[member.row]:
+            return True
+        shift = change * (np.arange(len(rows.lower)) == member.row)
+        moved = replace(self.problem, rows=Rows(rows.matrix, rows.lower + shift, rows.upper + shift))
+        return self._is_solved(Options(moved, self.limits))
+
+    def _is_solved(self, options: Options) -> bool:
+        return bool(decide(options, self.guide, self.effort, _NODES, POOLS[:3], keep_near=False).solution)
 
 
 def _first(holds: Callable[[int], bool], low: int, most: int, stride: int) -> int | None:

@@ -87,7 +87,8 @@ class _Model:
 
     def _alone(self, steps: Vector) -> Vector:
         slopes: Vector = self.slopes[self.entrances] + steps * self.curvatures / 2
-        return self.tolls[self.entrances] + steps * slopes
+        changes: Vector = self.tolls[self.entrances] + steps * slopes
+        return changes
 
     def shortlist(self) -> None:
         """Among many free assets one jump changes little, so an entrant must be good by itself."""

@@ -1,4 +1,3 @@
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -64,12 +63,11 @@ def test_the_drift_is_near_the_least_that_enumeration_finds():
     for seed in range(100):
         random = np.random.default_rng(seed)
         task = rebalance(0, random.dirichlet(np.full(5, 3)), random.uniform(0.005, 0.1, 5), rate=0.005)
-        shifts = np.array(list(itertools.product(range(-3, 3), repeat=5)))
+        shifts = np.indices((6,) * 5).reshape(5, -1).T - 3
         orders = np.maximum(np.floor(task.target / task.lots) + shifts, 0) * task.lots
         least = np.abs(orders - task.target).sum(axis=1)[1.005 * orders.sum(axis=1) <= 1].min()
         excess.append(np.abs(round_to_lots(task).trades - task.target).sum() / least - 1)
-    assert np.mean(excess) < 0.01
-    assert max(excess) < 0.15
+    assert max(excess) < 0.01
 
 
 def test_a_target_of_whole_lots_is_met_exactly_with_the_last_of_the_cash():
@@ -101,6 +99,11 @@ def test_rounding_stays_within_bounds_and_minimum_sizes():
     assert round_to_lots(task).lots.tolist() == [2, 3, 3]
     assert round_to_lots(rebalance(0, [0.12, 0.5], 0.1, min_position=0.12)).lots.tolist() == [2, 5]
     assert round_to_lots(rebalance(0.4, [0.28, 0.52], 0.1, min_trade=0.12)).lots.tolist() == [-2, 2]
+
+
+def test_a_lot_far_above_a_minimum_size_is_left_unbought():
+    for limit in {"min_position": 0.1}, {"min_trade": 0.1}:
+        assert round_to_lots(rebalance(0, [0.1, 0.9], [0.6, 0.01], **limit)).lots.tolist() == [0, 90]
 
 
 def test_a_sale_stops_at_the_odd_lot_and_opens_no_short():
