@@ -18,7 +18,7 @@ from solvers.quadratic import LowRank
 _BURST = 5
 _FEWEST_ADDED = 50
 _EARLY_GAP = 1e-3  # enough to rank the assets, while the support is still growing
-_STIFFNESS = 0.7  # of the splitting, against a typical variance
+COUPLING = 0.7  # the paper's lambda times a typical squared charge, over a typical variance
 
 
 def solve(
@@ -43,13 +43,18 @@ def solve(
 
 
 def iterate(
-    problem: Problem, weights: Vector, curvature: float, deadline: float = math.inf, gap: float = RELATIVE_GAP
+    problem: Problem,
+    weights: Vector,
+    curvature: float,
+    deadline: float = math.inf,
+    gap: float = RELATIVE_GAP,
+    coupling: float = COUPLING,
 ) -> Iterate:
     """Algorithm 2, with d and b divided by the charges, so that a charge of zero divides nothing."""
     charges, variance = _charges(problem), float(np.median(problem.quadratic.diagonal))
     # The paper's lambda * beta_i^2, kept within a range that a few odd charges cannot slow down.
     relative = charges / (float(np.median(charges)) or math.inf)
-    stiffness = _STIFFNESS * variance * np.where(relative > 0, np.clip(relative, 0.3, 3) ** 2, 1)
+    stiffness = coupling * variance * np.where(relative > 0, np.clip(relative, 0.3, 3) ** 2, 1)
     linear_step, _ = problem.quadratic.shifted(stiffness).factorised(variance)
     threshold = charges / stiffness
     # Equation (38), kept within the values that b can take.
