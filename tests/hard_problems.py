@@ -117,6 +117,8 @@ def hard_problem(seed, sizes=(1, 2, 3, 5, 10, 20, 20, 40, 40, 80, 150)):
         costs = variance * 10 ** rng.uniform(-4, 1) * rng.choice([0, 1, 1]) * rng.uniform(0.5, 1, (2, n))
         turnover = max(np.abs(known - current).sum() + _margin(rng), 0) if rng.random() < 0.5 else np.inf
         problem = replace(problem, trading=Trading(current, *costs), max_turnover=turnover)
+    if rng.random() > 0.9:  # all but a linear program
+        problem = replace(problem, linear=problem.linear * 10 ** rng.uniform(3, 8))
     return problem
 
 

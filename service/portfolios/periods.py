@@ -9,12 +9,13 @@ from service.errors import invalid_request
 
 # The range of the median gap in days, and the periods in a year.
 _FREQUENCIES = ((5, 8, 52), (13, 16, 26), (27, 33, 12), (87, 95, 4), (178, 187, 2), (360, 371, 1))
+_FIRST_DAY = {4: "-01-01", 7: "-01"}  # of a year, and of a month
 
 
 def parse_date(text: str, field: str) -> datetime:
     """An ISO date, month, year or timestamp; one without a zone counts as UTC."""
     try:
-        moment = datetime.fromisoformat(text + {4: "-01-01", 7: "-01"}.get(len(text), ""))
+        moment = datetime.fromisoformat(text if len(text) > 7 else text + _FIRST_DAY.get(len(text), ""))
         return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
     except (ValueError, OverflowError):
         raise invalid_request(

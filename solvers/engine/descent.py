@@ -19,6 +19,7 @@ from solvers.engine.releasing import release
 
 _MOST_RECENTRINGS = 12
 _MOST_REPEATS = 5
+_ROUNDING = 2e-15
 
 
 def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
@@ -131,6 +132,11 @@ class _Walk:
         times = np.divide(room, wanted - anchors, out=np.full(len(room), np.inf), where=broken != 0)
         longest = float(times.min(initial=1))
         weights, fraction = face.advance(unknowns, longest)
+        if fraction < longest == 1:
+            nearest, _ = face.project(unknowns)
+            if np.abs(nearest - target).max() <= _ROUNDING * np.abs(target).sum():
+                # At a degenerate corner the minimum is on the edge, and its multipliers are the right ones.
+                weights, fraction = nearest, 1.0
         reached = fraction == 1
         if fraction < longest / 4 and (leap := self._leap(face, system, unknowns, fraction, longest)):
             fraction, reached = leap, False

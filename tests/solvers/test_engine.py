@@ -185,3 +185,14 @@ def test_a_large_factor_model_never_builds_its_covariance():
         tracemalloc.stop()
     assert is_optimal(solution.certificate, 1e-12)
     assert peak < 100e6  # the dense matrix would take 3,200 MB
+
+
+def test_a_nearly_linear_problem_ends_at_its_degenerate_corner():
+    variances = 1e-11 * np.array(
+        [[3.8, 1.1, 0.7, 2.4], [1.1, 2.8, 0, 1.5], [0.7, 0, 4.9, 1.2], [2.4, 1.5, 1.2, 5.4]]
+    )
+    for second in np.linspace(1e-4, 2e-3, 20):
+        problem = replace(
+            invested(Dense(variances), 0, 0.5), linear=np.array([4.3e-3, second, -3.9e-3, 4.4e-3])
+        )
+        assert solve(problem, tolerance=1e-12).weights.tolist() == [0.5, 0, 0, 0.5]
