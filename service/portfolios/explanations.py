@@ -75,7 +75,7 @@ def _infeasible(clashes: list[Clash], formulation: Formulation) -> Refusal:
     fixes = sorted(
         (c for c in conflicts if c.change is not None), key=lambda conflict: conflict.constraint == "budget"
     )
-    advice = "No change to one of them alone is enough: loosen several."
+    advice = "No change to one of them alone was found to be enough: loosen several."
     if fixes:
         advice = ("Any one of these changes is enough. " if len(fixes) > 1 else "") + " ".join(
             fix.message for fix in fixes[:4]
@@ -148,7 +148,7 @@ def _bound_conflicts(clash: Clash, formulation: Formulation) -> list[Conflict]:
 def _conflict(name: str, phrase: str, clash: Clash, value: float | None, assets: list[str]) -> Conflict:
     change, suggested = clash.change, None
     if change is None:
-        message = f"Changing {phrase} alone is not enough."
+        message = f"No change to {phrase} alone was found to be enough."
     elif value is None:
         change = _rounded(change, change > 0)
         message = f"{'Raise' if change > 0 else 'Lower'} {phrase} by {abs(change):g} each."
