@@ -20,7 +20,6 @@ from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.oracle import violation
 
 STRENGTH = 3e-6
-REGRESSION_STRENGTH = 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,13 @@ class Case:
 
 def invested(covariance: Quadratic, floor: float = -np.inf, cap: float = np.inf) -> Problem:
     size = len(covariance.diagonal)
-    return Problem(covariance, np.zeros(size), Rows.budget(size, 1), np.full(size, floor), np.full(size, cap))
+    return Problem(
+        covariance,
+        np.zeros(size),
+        Rows.budget(size, 1),
+        np.full(size, float(floor)),
+        np.full(size, float(cap)),
+    )
 
 
 def with_slope(problem: Problem, strength: float, q: float = 0.01) -> Problem:
@@ -97,7 +102,7 @@ def cases() -> Iterator[Case]:
             target,
             CVXPY_Clarabel=peers.with_cvxpy,
         )
-    returns, index, strength = market.returns[:750], market.index[:750], REGRESSION_STRENGTH
+    returns, index, strength = market.returns[:750], market.index[:750], STRENGTH
     yield Case(
         "SLOPE regression, 471",
         lambda: with_slope(regression(returns, index), strength, 0.1),
@@ -107,7 +112,10 @@ def cases() -> Iterator[Case]:
     yield Case(
         "LASSO regression, 471",
         lambda: regression(returns, index).with_l1(np.full(471, strength)),
-        {"skglm": partial(peers.with_skglm, returns, index, strength)},
+        {
+            "skglm Lasso": partial(peers.with_skglm, returns, index, strength),
+            "skglm GramCD": partial(peers.with_skglm_gram, returns, index, strength),
+        },
         10,
     )
     rebalance = constrained_rebalance(covariances[471])

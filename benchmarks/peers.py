@@ -16,6 +16,8 @@ import piqp
 import skglm
 import sortedl1
 from scipy import sparse
+from skglm.penalties import L1
+from skglm.solvers import GramCD
 
 from solvers.arrays import Matrix, Vector
 from solvers.problem import Problem
@@ -112,6 +114,7 @@ def with_osqp(problem: Problem) -> Call:
             eps_abs=1e-6,
             eps_rel=1e-6,
             polishing=True,
+            max_iter=100_000,
             verbose=False,
         )
         return solver.solve(raise_error=False).x[: problem.size]
@@ -170,3 +173,12 @@ def with_skglm(returns: Matrix, target: Vector, strength: float) -> Call:
     model = skglm.Lasso(alpha=strength / unit**2, fit_intercept=False, tol=ACCURACY, max_iter=1000)
     model.fit(columns, target / unit)  # compiles its kernels
     return lambda: model.fit(columns, target / unit).coef_
+
+
+def with_skglm_gram(returns: Matrix, target: Vector, strength: float) -> Call:
+    """Greedy coordinate descent on the Gram matrix: not skglm's default, but its fastest solver here."""
+    unit = float(returns.std())
+    columns, penalty = np.asfortranarray(returns / unit), L1(strength / unit**2)
+    solver = GramCD(max_iter=10**5, tol=ACCURACY, fit_intercept=False, greedy_cd=True)
+    solver.solve(columns, target / unit, None, penalty)  # compiles its kernels
+    return lambda: solver.solve(columns, target / unit, None, penalty)[0]

@@ -27,7 +27,12 @@ SMALL = (1, 2, 3, 5, 10, 20)
 def invested(quadratic, floor=-np.inf, cap=np.inf, **more):
     size = len(quadratic.diagonal)
     return Problem(
-        quadratic, np.zeros(size), Rows.budget(size, 1), np.full(size, floor), np.full(size, cap), **more
+        quadratic,
+        np.zeros(size),
+        Rows.budget(size, 1),
+        np.full(size, float(floor)),
+        np.full(size, float(cap)),
+        **more,
     )
 
 
