@@ -35,7 +35,7 @@ class GridSearch(RequestModel):
 class CrossValidation(GridSearch):
     """Fits on earlier rows, scores on the rows that follow, and keeps the best score. Nothing is shuffled."""
 
-    type: Literal["cross_validation"]
+    type: Literal["cross_validation"] = "cross_validation"
     """The method's name."""
     folds: Annotated[int, Field(ge=1, le=100)] = 5
     """The later half of the rows is cut into this many blocks; each scores a fit on all rows before it."""

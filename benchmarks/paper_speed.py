@@ -102,13 +102,14 @@ def _kremer_rows() -> Iterator[list[object]]:
             cyclic, (weights, sweeps) = best_time(
                 partial(coordinate_descent, smooth.quadratic.dense(), strength, 1e-7), 0.2
             )
+            ending = ", gave up" if sweeps == MOST_SWEEPS else ""
             yield [
                 correlation,
                 f"{periods:,} x {assets}",
                 f"{strength:.2e}",
                 f"{duration(auto)} ({exact.certificate.kkt_residual:.0e})",
                 f"{duration(split)} ({theirs.certificate.kkt_residual:.0e})",
-                f"{duration(cyclic)} ({_error(weights, exact.weights)}{', gave up' * (sweeps == MOST_SWEEPS)})",
+                f"{duration(cyclic)} ({_error(weights, exact.weights)}{ending})",
                 f"{times(cyclic / auto)} and {times(cyclic / split)}",
             ]
 
