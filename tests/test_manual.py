@@ -1,0 +1,60 @@
+"""The README's and the API page's examples, and the links between pages."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from examples import simulate
+from tests.server import ROOT, Server
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        yield server
+
+
+def test_the_readmes_examples_give_what_it_says(server, tmp_path):
+    simulate.main(tmp_path)
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    environment = os.environ | {"SPARSEFOLIO_URL": server.url, "PATH": path, "no_proxy": "*"}
+
+    def run(*command):
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    curl, command = blocks("README.md", "sh")
+    answer = json.loads(run("sh", "-c", curl.replace("localhost:8000", server.url)))
+    weights = answer["weights"]
+    assert answer["status"] == "optimal"
+    assert weights["A"] == weights["B"] > weights["C"] > weights["D"] == 0
+    last_asset = (tmp_path / "prices.csv").read_text().split("\n")[0].split(",")[-1]
+    assert last_asset in run(sys.executable, "-c", *blocks("README.md", "python"))
+    assert "optimal" in run("sh", "-c", command)
+
+
+def test_the_api_pages_rebalance_runs(server):
+    (request,) = blocks("docs/api.md", "json")
+    assert server.client.post("/v1/rebalance", content=request).json()["turnover"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
