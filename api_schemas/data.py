@@ -76,8 +76,11 @@ class Data(RequestModel):
         except ValidationError as error:
             for fault in error.errors(include_input=False):
                 cause = fault.get("ctx", {}).get("error")
-                dates = given.get("dates") if isinstance(cause, RaggedRows) else None
-                if isinstance(dates, list) and cause.row < len(dates):
+                if (
+                    isinstance(cause, RaggedRows)
+                    and isinstance(dates := given.get("dates"), list)
+                    and cause.row < len(dates)
+                ):
                     raise ValueError(f"{fault['loc'][0]} on {dates[cause.row]}: {cause}") from None
             raise
 

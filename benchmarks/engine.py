@@ -54,7 +54,7 @@ def regression(returns: Matrix, target: Vector) -> Problem:
 
 
 def constrained_rebalance(covariance: Quadratic) -> Problem:
-    """Ten sectors within 6% to 13%, weights within 0 to 3%, costs, and a turnover limit of 0.5 from 100 holdings."""
+    """Ten sectors of 6% to 13%, weights of 0 to 3%, costs, and a turnover of 0.5 from 100 holdings."""
     problem = invested(covariance, 0, 0.03)
     size, rows = problem.size, problem.rows
     for sector in range(10):

@@ -1,4 +1,4 @@
-"""The markets that benchmarks run on: real ones where they lie beside the checkout, else seeded simulations."""
+"""The benchmarks' markets: real ones where they lie beside the checkout, else seeded simulations."""
 
 import csv
 import gzip

@@ -25,7 +25,7 @@ def _resident_megabytes(field: str) -> float:
 
 
 def isolated(work: Callable[[], Result]) -> tuple[Result, float]:
-    """Run `work` in a forked process. Gives its result, and the megabytes by which memory grew at the peak."""
+    """Run `work` in a forked process. Gives its result, and its peak growth in megabytes."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
 

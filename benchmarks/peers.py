@@ -29,7 +29,7 @@ ACCURACY = 1e-10  # on a problem scaled to unit variance
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `x'Px/2 + q'x` with `low <= Ax <= high` and `floor <= x <= ceiling`; x begins with the weights."""
+    """Minimise `x'Px/2 + q'x` with `low <= Ax <= high` and `floor <= x <= ceiling`. Weights come first."""
 
     curvature: sparse.csc_matrix
     cost: Vector
@@ -83,9 +83,16 @@ def with_piqp(problem: Problem) -> Call:
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = ACCURACY
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = ACCURACY
         solver.setup(
-            curvature, program.cost, equalities, program.low[equal], ranges, program.low[~equal], program.high[~equal],
-            program.floor, program.ceiling,
-        )  # fmt: skip
+            curvature,
+            program.cost,
+            equalities,
+            program.low[equal],
+            ranges,
+            program.low[~equal],
+            program.high[~equal],
+            program.floor,
+            program.ceiling,
+        )
         solver.solve()
         return np.array(solver.result.x[: problem.size])
 

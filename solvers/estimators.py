@@ -74,7 +74,7 @@ def _shrunk(empirical: Quadratic, average: float, shrinkage: float) -> Covarianc
 def james_stein(
     mean: Vector, covariance: Quadratic, periods: int, floor: float = -np.inf
 ) -> tuple[Vector, float]:
-    """The means shrunk towards their average, or `floor` if that is higher, and the shrinkage (Ho et al. 2015)."""
+    """The means shrunk towards their average (at least `floor`), and the shrinkage (Ho et al. 2015)."""
     centre = max(float(mean.mean()), floor)
     solve, _ = covariance.factorised(float(covariance.diagonal.max()) or 1.0)
     distance = periods * float((mean - centre) @ solve(mean - centre))

@@ -1,4 +1,4 @@
-"""Finding the risk aversion at which the mean-variance portfolio has a given volatility, or the best ratio."""
+"""The risk aversion at which the mean-variance portfolio has a given volatility, or the best ratio."""
 
 import math
 from collections.abc import Callable
@@ -90,17 +90,20 @@ def _with_volatility(frontier: _Frontier, target: float) -> Fit:
         return frontier.fit(position)
     if isinstance(frontier.penalty, ConcavePenalty) and 0 < len(safe) < len(frontier.moments):
         position = max(safe, key=frontier.volatility)
-        message = f"This penalty's frontier jumps over the target; the volatility is {frontier.volatility(position):.6g}."
+        message = (
+            "This penalty's frontier jumps over the target; the volatility is "
+            f"{frontier.volatility(position):.6g}."
+        )
         return replace(frontier.fit(position), notes=(("target_missed", message),))
     raise VolatilityOutOfReach(frontier.volatility(position))
 
 
 def _tangency(frontier: _Frontier) -> Fit:
-    """With no penalty the ratio has one peak, where the risk aversion is the excess return over the variance."""
+    """With no penalty there is one peak, where the risk aversion is the excess return over the variance."""
 
     def rising(position: float) -> float:
         excess, volatility = frontier.excess_and_volatility(position)
-        priced = frontier.unit * 10.0**position * volatility**2
+        priced = frontier.unit * math.pow(10, position) * volatility**2
         return (excess - priced) / (abs(excess) + priced or 1.0)
 
     position, found = _root(rising)

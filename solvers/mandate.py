@@ -54,7 +54,9 @@ def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Ef
             return replace(_fit_relaxed(Mandate(base, goal, mandate.penalty), effort, start), proved=False)
         except VolatilityOutOfReach as failure:
             # This support's frontier misses the target: choose again from further along the whole frontier.
-            assert isinstance(goal, FrontierPoint) and goal.volatility and relaxed.risk_aversion
+            assert isinstance(goal, FrontierPoint)
+            assert goal.volatility
+            assert relaxed.risk_aversion
             nearest = failure.nearest
             aversion = (guide.risk_aversion or 1) * (5 if nearest > goal.volatility else 0.2)
             guide = replace(
@@ -68,7 +70,7 @@ def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Ef
 
 
 def _fit_selected(mandate: Mandate, selection: Selection, slope: Fit, effort: Effort) -> Fit:
-    """Keep the wanted assets, and more of the next best only if the constraints cannot be met without them."""
+    """Keep the wanted assets, and more of the next best only if the constraints need them."""
     weights = slope.solution.weights
     batches, wanted = selection.ranked(weights)
     taken = wanted

@@ -61,7 +61,7 @@ class Slope:
 
 @dataclass(frozen=True)
 class Scad:
-    """Fan and Li's penalty: its slope is `strength` up to a size of `strength`, and falls to 0 at `a` times that."""
+    """Its slope is `strength` up to a size of `strength`, and falls to 0 at `a` times that (Fan and Li)."""
 
     strength: float
     a: float = 3.7

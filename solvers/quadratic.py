@@ -52,7 +52,7 @@ class Dense:
             if 5 * len(held) < len(weights):
                 return weights[held] @ self.matrix[held]
             return blas.dsymv(1.0, self.matrix.T, weights)  # type: ignore[no-any-return]
-        return self.matrix.dot(weights)  # type: ignore[no-any-return]
+        return self.matrix.dot(weights)
 
     def rows(self, assets: Indices) -> Matrix:
         return self.matrix[assets]

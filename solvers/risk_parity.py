@@ -42,7 +42,8 @@ def risk_parity(covariance: Quadratic, deadline: float = math.inf) -> Vector:
             break
     if not np.abs(point * covariance.times(point) - 1).max() <= 1e-8:
         raise NotConverged(
-            "No weights with equal risk contributions were found: some long-only mix of these assets has almost "
+            "No weights with equal risk contributions were found: some long-only mix of these assets "
+            "has almost "
             'no risk. Use the "ledoit_wolf" estimator, or remove assets that offset each other exactly.'
         )
     return point / float(point.sum())

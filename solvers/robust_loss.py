@@ -23,7 +23,7 @@ def huber_threshold(differences: Vector) -> float:
 
 
 def _model(problem: Problem, goal: Replication, weights: Vector, damping: float) -> Problem:
-    """A quadratic with the loss's value and gradient at `weights`, and `damping` for curvature where it has none."""
+    """A quadratic with the loss's value and gradient at `weights`; `damping` curves its flat parts."""
     differences = goal.differences(weights)
     slopes = goal.slopes(differences)
     curvature = gram(goal.returns, goal.probabilities * np.where(slopes == differences, 1, damping))

@@ -20,7 +20,7 @@ class SortedL1:
         return float(self.lambdas @ np.sort(np.abs(weights))[::-1])
 
     def prox(self, point: Vector) -> Vector:
-        """The minimiser of `value(w) + |w - point|^2 / 2`: shrink the sorted sizes, then restore their order."""
+        """The minimiser of `value(w) + |w - point|^2 / 2`: shrink the sorted sizes, then pool them."""
         sizes = np.abs(point)
         order = sizes.argsort()
         shrunk = isotonic_regression(sizes[order] - self.lambdas[::-1]).x

@@ -38,7 +38,7 @@ def within(expression, lower, upper):
 
 
 def formulate(problem):
-    """The weights, objective and constraints of a `Problem` in CVXPY, with the objective scaled to about 1."""
+    """The weights, objective and constraints of a `Problem` in CVXPY, scaled to a variance of 1."""
     w = cp.Variable(problem.size)
     unit = float(np.median(problem.quadratic.diagonal)) or 1.0
     if isinstance(problem.quadratic, Dense):

@@ -44,7 +44,8 @@ def build_answer(formulation: Formulation, fit: Fit, report: SolverReport) -> Po
         return _hedge_answer(formulation, weights, shared)
     threshold = fit.goal.threshold if isinstance(fit.goal, Replication) else None
     if isinstance(request, TrackRequest):
-        assert isinstance(market, ObservedMarket) and market.history.benchmark is not None
+        assert isinstance(market, ObservedMarket)
+        assert market.history.benchmark is not None
         history = market.history
         returns = TrackedReturns(
             dates=None if history.dates is None else list(history.dates),
@@ -80,7 +81,10 @@ def _shared_fields(formulation: Formulation, fit: Fit, report: SolverReport) -> 
         )
     warnings = [*formulation.warnings, *(Notice(code=code, message=message) for code, message in fit.notes)]
     if isinstance(fit.goal, Nearest) and not np.array_equal(weights, fit.goal.target):
-        message = "Constraints, costs or the penalty keep the weights from the exact baseline; these are the nearest to it."
+        message = (
+            "Constraints, costs or the penalty keep the weights from the exact baseline; these are "
+            "the nearest to it."
+        )
         warnings.append(Notice(code="baseline_adjusted", message=message))
     return {
         "status": "optimal" if fit.proved else "heuristic",

@@ -73,7 +73,10 @@ def _refuse_bounds_on_dropped(
         asset for asset in names if isinstance(given, list) or (isinstance(given, dict) and asset in given)
     ]
     if names:
-        detail = f"{name} needs a position in {listed(names)}, which has missing values and was dropped. Remove that bound."
+        detail = (
+            f"{name} needs a position in {listed(names)}, which has missing values and was dropped. "
+            "Remove that bound."
+        )
         raise Refusal(
             "infeasible", detail, conflicts=[Conflict(constraint=name, assets=names, message=detail)]
         )
@@ -144,7 +147,10 @@ def count_limits(constraints: Constraints, book: Book | None, universe: Universe
                 ("min_trade", float(sizes.min())) if sizes.min() < min_trade else ("max_trades", len(sizes))
             )
             names = [universe.names[position] for position in forced.nonzero()[0]]
-            detail = f"{listed(names)} must be sold, having been dropped for missing values. That alone needs a {name} of {needed:g}."
+            detail = (
+                f"{listed(names)} must be sold, having been dropped for missing values. That alone "
+                f"needs a {name} of {needed:g}."
+            )
             raise Refusal(
                 "infeasible", detail, conflicts=[Conflict(constraint=name, assets=names, message=detail)]
             )

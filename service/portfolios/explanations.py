@@ -33,7 +33,10 @@ def refusing_failures(formulation: Formulation | None = None) -> Iterator[None]:
 
 def refusal_for(failure: failures.SolverFailure, formulation: Formulation | None) -> Refusal:
     if isinstance(failure, failures.TimeLimit):
-        detail = "The time limit passed before an answer was certified. Raise solver.time_limit, or send the request to /v1/jobs."
+        detail = (
+            "The time limit passed before an answer was certified. Raise solver.time_limit, or send "
+            "the request to /v1/jobs."
+        )
         return Refusal("time_limit", detail)
     if isinstance(failure, failures.NotCovered):
         advice = 'The default algorithm, "auto", covers every problem, and so does a path without exact.'
@@ -49,10 +52,16 @@ def refusal_for(failure: failures.SolverFailure, formulation: Formulation | None
             case failures.NothingBeatsRiskFree():
                 return _nothing_beats(failure.best_return, formulation)
             case failures.NoBestRatio(riskless=True):
-                detail = "The Sharpe ratio has no maximum: a riskless portfolio beats risk_free. Raise risk_free, or remove the riskless asset."
+                detail = (
+                    "The Sharpe ratio has no maximum: a riskless portfolio beats risk_free. Raise "
+                    "risk_free, or remove the riskless asset."
+                )
                 return Refusal("unbounded", detail)
             case failures.NoBestRatio():
-                detail = "The Sharpe ratio has no maximum: it keeps rising with leverage. Add long_only, max_gross or bounds, or lower risk_free."
+                detail = (
+                    "The Sharpe ratio has no maximum: it keeps rising with leverage. Add long_only, "
+                    "max_gross or bounds, or lower risk_free."
+                )
                 return Refusal("unbounded", detail)
     return Refusal("not_converged", str(failure))
 
@@ -184,18 +193,23 @@ def _unbounded(failure: failures.Unbounded, formulation: Formulation) -> Refusal
     ]
     return Refusal(
         "unbounded",
-        f"The objective has no minimum: {' and '.join(legs)} gains without any risk, and no constraint limits it. "
+        f"The objective has no minimum: {' and '.join(legs)} gains without any risk, and no "
+        "constraint limits it. "
         'Add bounds, max_gross or a ridge penalty, or use a covariance of full rank such as "ledoit_wolf".',
     )
 
 
 def _out_of_reach(nearest: float, formulation: Formulation) -> Refusal:
     goal = formulation.mandate.goal
-    assert isinstance(goal, FrontierPoint) and goal.volatility
+    assert isinstance(goal, FrontierPoint)
+    assert goal.volatility
     too_low = nearest > goal.volatility
     clash = Clash("row", "max" if too_low else "min", change=nearest - goal.volatility)
     conflict = _conflict(TARGET_ROW, TARGET_ROW, clash, goal.volatility, [])
-    detail = f"The {'lowest' if too_low else 'highest'} volatility on this frontier is {nearest:.6g} per period. {conflict.message}"
+    detail = (
+        f"The {'lowest' if too_low else 'highest'} volatility on this frontier is {nearest:.6g} per "
+        f"period. {conflict.message}"
+    )
     return Refusal("infeasible", detail, conflicts=[conflict])
 
 
@@ -203,7 +217,8 @@ def _nothing_beats(best_return: float, formulation: Formulation) -> Refusal:
     goal = formulation.mandate.goal
     assert isinstance(goal, FrontierPoint)
     detail = (
-        f"No portfolio beats the risk-free rate: the best expected return is {best_return:.6g} per period, and risk_free "
+        f"No portfolio beats the risk-free rate: the best expected return is {best_return:.6g} per "
+        "period, and risk_free "
         f"is {goal.risk_free:.6g}. Check that risk_free is per period and not per year, or use min_variance."
     )
     suggested = (

@@ -61,7 +61,8 @@ def formulate(request: Request, market: Market, context: Context) -> Formulation
             raise invalid_request("objective", "Give objective or benchmark, but not both.")
         goal, tracks = tracking_goal(market, request.loss), True
     else:
-        assert not isinstance(market, ScenarioMarket) and not isinstance(request, TrackRequest)
+        assert not isinstance(market, ScenarioMarket)
+        assert not isinstance(request, TrackRequest)
         if isinstance(request, RebalanceRequest) and request.loss is not None:
             raise invalid_request("loss", "loss goes with benchmark.")
         goal = objective_goal(

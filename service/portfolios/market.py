@@ -12,8 +12,9 @@ from api_schemas.data import Data, Estimator
 from api_schemas.requests import Benchmark, HedgeRequest
 from service.context import Context
 from service.errors import invalid_request
-from service.portfolios.history import History, inline_table, read_history, require_few_cells, stored_part
+from service.portfolios.history import History, read_history
 from service.portfolios.moments import read_covariance, read_factor_model, require_finite
+from service.portfolios.tables import inline_table, require_few_cells, stored_part
 from service.portfolios.universe import LARGEST, Universe, asset_names
 from service.table import Table
 from solvers import estimators

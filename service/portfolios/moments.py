@@ -9,7 +9,7 @@ from api_schemas.base import Notice
 from api_schemas.data import Data, FactorModel
 from service.errors import invalid_data, invalid_request, too_large
 from service.limits import Limits
-from service.portfolios.history import require_few_cells
+from service.portfolios.tables import require_few_cells
 from service.portfolios.universe import LARGEST, Universe, asset_names, listed
 from solvers.arrays import Matrix
 from solvers.estimators import nearest_semidefinite
@@ -45,7 +45,10 @@ def read_covariance(
             f"The covariance {fault} Correct it, or set data.repair to true to use the nearest valid one.",
         )
     repaired = nearest_semidefinite(matrix)
-    message = f"The covariance {fault} The nearest valid one was used; no entry moved by more than {np.abs(repaired - matrix).max():.3g}."
+    message = (
+        f"The covariance {fault} The nearest valid one was used; no entry moved by more than "
+        f"{np.abs(repaired - matrix).max():.3g}."
+    )
     return Universe.of(names), Dense(repaired), (Notice(code="covariance_repaired", message=message),)
 
 
@@ -69,7 +72,7 @@ def read_factor_model(data: Data, model: FactorModel, limits: Limits) -> tuple[U
 
 def require_finite(matrix: Matrix, field: str, rows: Sequence[str], columns: Sequence[str]) -> None:
     if not -LARGEST <= matrix.min() <= matrix.max() <= LARGEST:
-        row, column = np.unravel_index((np.abs(matrix) <= LARGEST).argmin(), matrix.shape)
+        row, column = divmod(int((np.abs(matrix) <= LARGEST).argmin()), matrix.shape[1])
         found = "missing" if np.isnan(matrix[row, column]) else f"{matrix[row, column]:g}"
         raise invalid_data(
             field,
@@ -88,14 +91,17 @@ def _fault(matrix: Matrix, names: Sequence[str]) -> str | None:
     """Why this is no covariance, as the end of a sentence."""
     variances = matrix.diagonal()
     if variances.min() < 0:
-        return f"gives {names[variances.argmin()]} the negative variance {variances.min():.6g}."
+        return f"gives {names[int(variances.argmin())]} the negative variance {variances.min():.6g}."
     deviations = np.sqrt(np.where(variances > 0, variances, 1e-8 * variances.max() or 1e-200))
     correlations = matrix / deviations[:, None]
     correlations /= deviations
     asymmetry = correlations - correlations.T
     if asymmetry.max() > _ASYMMETRY:
-        row, column = np.unravel_index(asymmetry.argmax(), matrix.shape)
-        return f"is not symmetric: {names[row]} with {names[column]} is {matrix[row, column]:.9g}, but {matrix[column, row]:.9g} the other way."
+        row, column = divmod(int(asymmetry.argmax()), matrix.shape[1])
+        return (
+            f"is not symmetric: {names[row]} with {names[column]} is {matrix[row, column]:.9g}, but "
+            f"{matrix[column, row]:.9g} the other way."
+        )
     correlations.flat[:: len(matrix) + 1] = 1 + _INDEFINITE
     if not lapack.dpotrf(correlations.T, lower=1, clean=0, overwrite_a=1)[1]:
         return None

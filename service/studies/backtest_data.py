@@ -8,7 +8,8 @@ from api_schemas.backtests import BacktestRequest
 from api_schemas.requests import Benchmark
 from service.context import Context
 from service.errors import invalid_data, invalid_request
-from service.portfolios.history import History, inline_table, read_history, stored_part
+from service.portfolios.history import History, read_history
+from service.portfolios.tables import inline_table, stored_part
 from service.portfolios.universe import Universe
 from service.studies.stages import placed
 from service.table import Table

@@ -38,8 +38,10 @@ def solve(
     if not best or not is_optimal(best.certificate, tolerance):
         reached = f"a kkt_residual of {best.certificate.kkt_residual:.1e}" if best else "no feasible point"
         raise NotConverged(
-            f"The solver reached {reached}, and the tolerance is {tolerance:g}. The problem is badly conditioned "
-            "or barely feasible: add a small ridge penalty, loosen a tight constraint or raise solver.tolerance."
+            f"The solver reached {reached}, and the tolerance is {tolerance:g}. The problem is badly "
+            "conditioned "
+            "or barely feasible: add a small ridge penalty, loosen a tight constraint or raise "
+            "solver.tolerance."
         )
     return best if best.iterations == attempt.iterations else replace(best, iterations=attempt.iterations)
 

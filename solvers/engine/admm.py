@@ -15,7 +15,7 @@ _EQUALITY_GIVE = 1e-7
 
 
 class Admm:
-    """Each block keeps one vector, its copy of the weights plus its scaled dual (the Douglas-Rachford form)."""
+    """In the Douglas-Rachford form: a block's state is its copy of the weights plus its scaled dual."""
 
     def __init__(
         self, problem: Problem, rho: float, weights: Vector, duals: dict[str, Vector], multipliers: Vector

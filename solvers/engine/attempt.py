@@ -24,7 +24,7 @@ class Attempt:
     known_feasible: bool = False
 
     def require_feasible(self) -> None:
-        """Raise `Infeasible` if the constraints are. The linear program runs at most once, and only on doubt."""
+        """Raise `Infeasible` if the constraints are. The linear program runs at most once."""
         if not (self.best or self.known_feasible):
             require_feasible(self.problem, self.scales, self.deadline)
             self.known_feasible = True
@@ -34,7 +34,7 @@ class Attempt:
         check_deadline(self.deadline)
 
     def offer(self, weights: Vector, multipliers: Vector) -> bool:
-        """Certify a point and keep it if it is the best so far. True if it is exact, which ends the search."""
+        """Certify a point and keep it if it is the best so far. True if it is exact."""
         certificate = certify(self.problem, weights, multipliers, self.scales)
         if certificate.constraint_violation > FEASIBLE:
             return False

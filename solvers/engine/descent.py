@@ -117,7 +117,7 @@ class _Walk:
         )
 
     def _step_towards(self, face: Face, system: FaceSystem, unknowns: Vector) -> bool:
-        """Go as far towards the face's minimum as its edges and the idle limits allow. True if it is reached."""
+        """Go as far towards the face's minimum as edges and idle limits allow. True if it is reached."""
         problem, scales = self.attempt.problem, self.attempt.scales
         lower, upper = problem.limit_ends
         target = face.point(unknowns)

@@ -58,7 +58,8 @@ class ElasticProgram:
         width = size * (1 + len(norms))
         bounds = np.tile([-np.inf, np.inf], (width + 1, 1))
         bounds[-1, 0] = 0
-        blocks, ends, first_rows = [], [], {}
+        blocks, first_rows = [], {}
+        ends: list[Vector] = []
         for member in members:
             if member.kind == "bound" and member not in stretching:
                 bounds[:size, _SIDES.index(member.side)] = scale * self._ends(member)

@@ -42,7 +42,9 @@ def _pieces(problem: Problem, assets: Indices, weights: Vector) -> tuple[Vector,
 
 def _times_to_close(gaps: Vector, closing: Vector) -> Vector:
     """The fraction of a step after which each gap is closed; infinite if it stays open."""
-    return np.divide(gaps, closing, out=np.full(len(gaps), np.inf), where=closing > gaps)
+    times = np.full(len(gaps), np.inf)
+    np.divide(gaps, closing, out=times, where=closing > gaps)
+    return times
 
 
 class Face:
@@ -72,7 +74,7 @@ class Face:
         return self.point(inside), int(np.count_nonzero(inside != target))
 
     def advance(self, target: Vector, longest: float) -> tuple[Vector, float]:
-        """Walk towards `target` up to the face's edge, or `longest` of the way. Gives the point and fraction."""
+        """Walk towards `target` up to the face's edge, or `longest` of the way. Also gives how far."""
         moved, fraction, _ = _walk(self.position, target, self.floor, self.ceiling, longest)
         return self.point(moved), fraction
 
@@ -112,7 +114,7 @@ def _reached(fraction: float, step: Vector, start: Vector) -> float:
 
 
 class SortedFace(Face):
-    """A face with SLOPE: held assets form levels of equal size, and each level not at a kink is an unknown."""
+    """A face with SLOPE: held assets form levels of equal size, and each free level is an unknown."""
 
     def __init__(self, problem: Problem, weights: Vector, lambdas: Vector) -> None:
         self.weights = weights

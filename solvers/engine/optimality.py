@@ -92,7 +92,7 @@ def _best_subsets(ties: Vector, gain: Vector, lambdas: Vector) -> Vector:
 
 def _entering(gain: Vector, lambdas: Vector) -> Vector:
     """The steepest way for idle assets to enter, given the lambdas that are left for them."""
-    result = gain - lambdas[-1]
+    result = gain - float(lambdas[-1])
     hopeful = (result > 0).nonzero()[0]
     if len(hopeful):
         order = hopeful[np.argsort(-gain[hopeful])]

@@ -7,7 +7,7 @@ from solvers.engine.attempt import Attempt
 
 
 def release(attempt: Attempt, weights: Vector, assets: Indices, up: Vector, down: Vector, most: int) -> None:
-    """Change `weights` in place by the least amount. SLOPE's subsets move whole; otherwise `most` assets do."""
+    """Change `weights` in place by the least amount. Without SLOPE, only the best `most` assets move."""
     gain = np.maximum(up[assets], down[assets])
     if len(assets) > most and not attempt.problem.slope:
         best = (gain / attempt.scales.deviations[assets]).argpartition(-most)[-most:]

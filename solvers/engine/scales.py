@@ -1,4 +1,4 @@
-"""A problem's own units, which make every tolerance relative: daily returns and dollars take the same steps."""
+"""A problem's own units, which make every tolerance relative, for daily returns and dollars alike."""
 
 from dataclasses import dataclass
 

@@ -113,4 +113,4 @@ def _promising(
         return np.arange(problem.size)
     pull = np.maximum(*separable_gains(problem, weights, force, multipliers))[others]
     chosen[others[np.lexsort((attempt.scales.deviations[others], -pull))[:room]]] = True
-    return chosen.nonzero()[0]
+    return np.flatnonzero(chosen)
