@@ -56,6 +56,8 @@ class Gate:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 marks = [(b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")]
+                if "owner" in scope:  # a proxy could not tell one key's replies from another's
+                    marks.append((b"cache-control", b"no-store"))
                 message["headers"] = [*message.get("headers", ()), *marks]
             await send(message)
 

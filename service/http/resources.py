@@ -29,7 +29,7 @@ class Resources:
     settings: Settings
     bodies: Bodies
     solving: Solving
-    clerks: Pool  # read files and submissions, so that those never wait behind solves
+    clerks: Pool  # read files and submissions and draw reports, within upload_seconds, never behind solves
     catalogue: Catalogue
     jobs: Jobs
     dispatcher: Dispatcher

@@ -1,6 +1,7 @@
 """A direct call's answer: from the cache, from an identical call in progress, or from a solver."""
 
 import asyncio
+from typing import NamedTuple
 
 from service.errors import Refusal
 from service.fingerprints import Fingerprints
@@ -12,6 +13,11 @@ from service.storage.cache import AnswerCache
 _GATHER_SECONDS = 0.02
 
 
+class _Call(NamedTuple):
+    generation: str  # of its owner's datasets; empty if not known
+    outcome: asyncio.Future[Reply | None]
+
+
 class Solving:
     def __init__(self, pool: Pool, cache: AnswerCache, fingerprints: Fingerprints, seconds: float) -> None:
         self._pool = pool
@@ -19,32 +25,34 @@ class Solving:
         self._fingerprints = fingerprints
         self._seconds = seconds
         # An entry stays until its answer is in the cache, which happens after the reply has gone.
-        self._in_progress: dict[str, asyncio.Future[Reply | None]] = {}
+        self._in_progress: dict[str, _Call] = {}
         self._unsaved: list[tuple[str, Reply, object]] = []
         self._has_unsaved = asyncio.Event()
 
     async def reply(self, task: Header, body: Body, fresh: bool) -> tuple[Reply, str]:
         """The reply, and its cache status in the words of RFC 9211."""
         digest = self._fingerprints.of(task["owner"], task["kind"], body.sha256.digest())
+        other = self._in_progress.get(digest)  # or it could be saved during the lookup, and missed twice
+        answer, generation = await self._cache.get(digest, task["owner"])
         if fresh:
-            return await self._solve(digest, task, body), "fwd=request"
-        if digest not in self._in_progress and (answer := await self._cache.get(digest)):
+            return await self._solve(digest, task, body, generation), "fwd=request"
+        if answer:
             return Reply(200, answer), "hit"
-        if other := self._in_progress.get(digest):
-            status = "hit" if other.done() else "fwd=miss; collapsed"
-            if reply := await asyncio.shield(other):
-                return reply, status
-        return await self._solve(digest, task, body), "fwd=miss"
+        other = self._in_progress.get(digest, other)
+        # A dataset may have been deleted since the other call began, also through another API process.
+        if other and other.generation == generation:
+            ended = other.outcome.done()
+            reply = await asyncio.shield(other.outcome)
+            if reply and (generation or not reply.dataset_keys):
+                return reply, "hit" if ended and reply.status == 200 else "fwd=miss; collapsed"
+        return await self._solve(digest, task, body, generation), "fwd=miss"
 
-    def stop_sharing(self) -> None:
-        """Later calls do not join those now in progress, which may rest on a dataset that has gone."""
-        self._in_progress.clear()
-
-    async def _solve(self, digest: str, task: Header, body: Body) -> Reply:
-        outcome = self._in_progress[digest] = asyncio.get_running_loop().create_future()
+    async def _solve(self, digest: str, task: Header, body: Body, generation: str) -> Reply:
+        outcome = asyncio.get_running_loop().create_future()
+        self._in_progress[digest] = _Call(generation, outcome)
         reply = None
         try:
-            reply = await self._pool.run(task, body.pieces, self._seconds)
+            reply = await self._pool.run(task | {"generation": generation}, body.pieces, self._seconds)
             return reply
         except Refusal as refusal:
             reply = Reply.refusing(refusal)
@@ -72,5 +80,5 @@ class Solving:
             self._forget(digest, outcome)
 
     def _forget(self, digest: str, outcome: object) -> None:
-        if self._in_progress.get(digest) is outcome:
+        if (call := self._in_progress.get(digest)) and call.outcome is outcome:
             del self._in_progress[digest]

@@ -25,9 +25,9 @@ class Dispatcher:
     def wake(self) -> None:
         self._news.set()
 
-    def withdraw(self, work_ids: Sequence[str]) -> None:
+    def withdraw(self, tickets: Sequence[str]) -> None:
         """Cancelled work is never computed; this only spares the workers from leafing through it."""
-        self._cancelled += work_ids
+        self._cancelled += tickets
         self.wake()
 
     async def run(self) -> None:
@@ -40,15 +40,22 @@ class Dispatcher:
                     await self._work.offer_all_again()
                     started = True
                 while self._cancelled:
-                    await self._engine.withdraw(self._cancelled[:_AT_ONCE])
-                    del self._cancelled[:_AT_ONCE]
-                while work_ids := await self._work.unoffered(_AT_ONCE):
-                    await self._engine.offer(work_ids)
-                    await self._work.mark_offered(work_ids)
+                    tickets = self._cancelled[:_AT_ONCE]
+                    await self._engine.withdraw(tickets)
+                    del self._cancelled[: len(tickets)]
+                while await self._offer_some():
+                    pass
                 if time.monotonic() >= review_due:
                     # Work is done in order, so whatever the engine dropped ends up among the oldest.
-                    await self._engine.offer(await self._work.oldest(4 * _AT_ONCE))
+                    await self._engine.offer(await self._work.oldest_tickets(4 * _AT_ONCE))
                     review_due = time.monotonic() + self._review_seconds
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_POLL_SECONDS):
                     await self._news.wait()
+
+    async def _offer_some(self) -> bool:
+        tickets, work_ids = await self._work.unoffered(_AT_ONCE)
+        if tickets:
+            await self._engine.offer(tickets)
+            await self._work.mark_offered(work_ids)
+        return bool(tickets)

@@ -1,6 +1,6 @@
-"""The only module that knows the job engine, Docket. It delivers the ids of work, at least once each.
+"""The only module that knows the job engine, Docket. It delivers tickets for work, at least once each.
 
-Docket pickles a task's arguments and result, so our task has neither: the id is the task's key.
+Docket pickles a task's arguments and result, so our task has neither: the ticket is the task's key.
 """
 
 import asyncio
@@ -24,22 +24,22 @@ class Engine:
         self._settings = settings
         self._run: Callable[[str], Awaitable[None]]
 
-        async def work(work_id: str = TaskKey()) -> None:
-            await self._run(work_id)
+        async def work(ticket: str = TaskKey()) -> None:
+            await self._run(ticket)
 
         self._task = work
         docket.register(work)
 
-    async def offer(self, work_ids: Sequence[str]) -> None:
-        """Work that the engine already holds is not queued twice."""
+    async def offer(self, tickets: Sequence[str]) -> None:
+        """A ticket that the engine already holds is not queued twice."""
         async with _in_time():
-            offers = await self._docket.add_many(self._docket.call(self._task, key=id_)() for id_ in work_ids)
+            offers = await self._docket.add_many(self._docket.call(self._task, key=key)() for key in tickets)
         if any(offer.disposition is Disposition.FAILED for offer in offers):
             raise RedisError("an offer was refused")
 
-    async def withdraw(self, work_ids: Sequence[str]) -> None:
+    async def withdraw(self, tickets: Sequence[str]) -> None:
         async with _in_time():
-            await self._docket.cancel_many(work_ids)
+            await self._docket.cancel_many(tickets)
 
     async def deliver(self, run: Callable[[str], Awaitable[None]]) -> None:
         """Run work, one at a time. One cancellation lets the running work finish; a second hands it back.

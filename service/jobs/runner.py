@@ -1,4 +1,4 @@
-"""One delivery of work: compute it in a child process, and record the outcome whatever happens to Redis."""
+"""One ticket: compute its work in a child process, and record each outcome whatever happens to Redis."""
 
 import asyncio
 import contextlib
@@ -12,6 +12,7 @@ from redis.exceptions import RedisError
 from service.errors import Refusal
 from service.processes.messages import Reply
 from service.processes.pool import Pool, ProcessDiedError
+from service.settings import Settings
 from service.storage.work import Attempt, Work
 
 logger = logging.getLogger(__name__)
@@ -21,6 +22,9 @@ Arguments = TypeVarTuple("Arguments")
 MOST_ATTEMPTS = 3
 _REPORT_SECONDS = 0.25
 _RETRY_SECONDS = 0.5
+_BUNDLE_SECONDS = 1.0
+_MOST_FETCHES = 6
+_LONGEST_REDIS_VALUE = 500 * 2**20
 _CRASHED = (
     f"The process computing this job died {MOST_ATTEMPTS} times, most likely for lack of memory. "
     "Make the problem smaller, or give the workers more memory."
@@ -28,45 +32,61 @@ _CRASHED = (
 
 
 class Runner:
-    def __init__(self, work: Work, pool: Pool, workers: int, job_seconds: float) -> None:
+    def __init__(self, work: Work, pool: Pool, settings: Settings) -> None:
         self._work = work
         self._pool = pool
-        self._workers = workers
-        self._job_seconds = job_seconds
-        self._seats = asyncio.Semaphore(workers)
+        self._workers = settings.workers
+        self._job_seconds = settings.job_seconds
+        self._longest_result = min(_LONGEST_REDIS_VALUE, settings.max_store_bytes)
+        self._seats = asyncio.Semaphore(settings.workers)
         self._turnstile = asyncio.Lock()
 
-    async def run(self, work_id: str) -> None:
-        while True:
-            holder = secrets.token_hex(8)
-            try:
-                return await self._attempt(work_id, holder)
-            except ProcessDiedError:
-                logger.warning("A job's process died", extra={"job": work_id})
-            except asyncio.CancelledError:
-                # The worker is stopping, which is no fault of the job's.
-                with contextlib.suppress(RedisError, TimeoutError):
-                    async with asyncio.timeout(1):
-                        await self._work.release(work_id, holder)
-                raise
-            except Exception:
-                logger.exception("A job could not be run", extra={"job": work_id})
-                raise
+    async def run(self, ticket: str) -> None:
+        sharing = asyncio.create_task(self._share_if_slow(ticket))
+        try:
+            while True:
+                holder = secrets.token_hex(8)
+                try:
+                    if await self._work_through(ticket, holder):
+                        return
+                except ProcessDiedError:
+                    logger.warning("A job's process died", extra={"job": ticket})
+        except asyncio.CancelledError:
+            # The worker is stopping, which is no fault of the job's.
+            with contextlib.suppress(RedisError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._work.release(ticket, holder)
+            raise
+        except Exception:
+            logger.exception("A job could not be run", extra={"job": ticket})
+            raise
+        finally:
+            sharing.cancel()
 
-    async def _attempt(self, work_id: str, holder: str) -> None:
+    async def _share_if_slow(self, ticket: str) -> None:
+        """No job waits long in a bundle while other workers may be free."""
+        await asyncio.sleep(_BUNDLE_SECONDS)
+        await _persist(self._work.unbundle, ticket)
+
+    async def _work_through(self, ticket: str, holder: str) -> bool:
+        """Whether the ticket is done with."""
+        async with self._seated(1):
+            attempt = await _persist(self._work.begin, ticket, holder, MOST_ATTEMPTS - 1)
+            while attempt and attempt.number < MOST_ATTEMPTS:
+                reply = await self._supervise(holder, attempt)
+                attempt = await self._move_on(ticket, holder, MOST_ATTEMPTS - 1, attempt, reply)
+        if attempt is None:
+            return True
         # The last attempt has the worker to itself, so that no job fails for a neighbour's crashes.
-        for seats, most_attempts in ((1, MOST_ATTEMPTS - 1), (self._workers, MOST_ATTEMPTS)):
-            async with self._seated(seats):
-                attempt = await _persist(self._work.begin, work_id, holder, most_attempts)
-                if attempt is None:
-                    return
-                if attempt.number > MOST_ATTEMPTS:
-                    await self._finish(work_id, Reply.refusing(Refusal("crashed", _CRASHED)))
-                    return
-                if attempt.number <= most_attempts:
-                    if reply := await self._supervise(work_id, holder, attempt):
-                        await self._finish(work_id, reply)
-                    return
+        async with self._seated(self._workers if attempt.number == MOST_ATTEMPTS else 1):
+            attempt = await _persist(self._work.begin, ticket, holder, MOST_ATTEMPTS)
+            if attempt is None:
+                return True
+            if attempt.number > MOST_ATTEMPTS:
+                reply = Reply.refusing(Refusal("crashed", _CRASHED))
+            else:
+                reply = await self._supervise(holder, attempt)
+            return await self._move_on(ticket, holder, 0, attempt, reply) is None
 
     @contextlib.asynccontextmanager
     async def _seated(self, seats: int) -> AsyncIterator[None]:
@@ -76,11 +96,21 @@ class Runner:
                     await taken.enter_async_context(self._seats)
             yield
 
-    async def _finish(self, work_id: str, reply: Reply) -> None:
-        await _persist(self._work.finish, work_id, *reply)
-        logger.info("Job ended", extra={"job": work_id, "status": reply.status})
+    async def _move_on(
+        self, ticket: str, holder: str, most_attempts: int, ended: Attempt, reply: Reply | None
+    ) -> Attempt | None:
+        if reply and len(reply.body) > self._longest_result:  # saving it would be retried for ever
+            detail = (
+                f"The answer has {len(reply.body):,} bytes, but a job's result may have "
+                f"{self._longest_result:,}. Ask for less, or call the route directly."
+            )
+            reply = Reply.refusing(Refusal("too_large", detail))
+        following = await _persist(self._work.move_on, ticket, holder, most_attempts, ended.work_id, reply)
+        if reply:
+            logger.info("Job ended", extra={"job": ended.work_id, "status": reply.status})
+        return following
 
-    async def _supervise(self, work_id: str, holder: str, attempt: Attempt) -> Reply | None:
+    async def _supervise(self, holder: str, attempt: Attempt) -> Reply | None:
         """None if the work was cancelled, or has passed to another worker."""
         progress = 0.0
 
@@ -88,24 +118,32 @@ class Runner:
             nonlocal progress
             progress = fraction
 
-        computing = asyncio.create_task(self._compute(work_id, attempt, note))
+        computing = asyncio.create_task(self._compute(holder, attempt, note))
         try:
             while not (await asyncio.wait([computing], timeout=_REPORT_SECONDS))[0]:
                 with contextlib.suppress(RedisError):
-                    if not await self._work.report(work_id, holder, progress):
+                    if not await self._work.report(attempt.work_id, holder, progress):
                         return None
             return computing.result()
         finally:
             computing.cancel()
 
-    async def _compute(self, work_id: str, attempt: Attempt, note: Callable[[float], None]) -> Reply:
-        task = {"name": "solve", "kind": attempt.kind, "owner": attempt.owner, "request_id": work_id}
+    async def _compute(self, holder: str, attempt: Attempt, note: Callable[[float], None]) -> Reply:
+        task = {
+            "name": "job",
+            "kind": attempt.kind,
+            "owner": attempt.owner,
+            "generation": attempt.generation,
+            "request_id": attempt.work_id,
+        }
         try:
-            # 503 means that its dataset could not be fetched just now.
-            while (
-                reply := await self._pool.run(task, [attempt.request], self._job_seconds, note)
-            ).status == 503:
+            for _ in range(_MOST_FETCHES):
+                reply = await self._pool.run(task, [attempt.request], self._job_seconds, note)
+                if reply.status != 503:
+                    break
+                # Its dataset could not be fetched. Only an outage is waited out, however long.
                 await asyncio.sleep(_RETRY_SECONDS)
+                await _persist(self._work.report, attempt.work_id, holder, 0.0)
         except Refusal as refusal:
             return Reply.refusing(refusal)
         return reply

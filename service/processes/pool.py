@@ -14,6 +14,15 @@ from service.processes.nursery import Nursery
 
 # A solver that watches the clock gets this long to stop by itself, with a better message.
 _GRACE_SECONDS = 1.0
+_SEND_LESS = "Send less at a time, or raise SPARSEFOLIO_UPLOAD_SECONDS."
+_ADVICE = {
+    "solve": "Make the problem smaller, or submit it to /v1/jobs, whose limit is SPARSEFOLIO_JOB_SECONDS.",
+    "job": "Make the problem smaller, or raise SPARSEFOLIO_JOB_SECONDS.",
+    "report": "The report took too long to draw. Ask for JSON, or raise SPARSEFOLIO_UPLOAD_SECONDS.",
+    "dataset_returns": "Raise SPARSEFOLIO_UPLOAD_SECONDS.",
+    "store_dataset": _SEND_LESS,
+    "submit": _SEND_LESS,
+}
 
 
 class ProcessDiedError(Exception):
@@ -81,10 +90,10 @@ class Pool:
     ) -> Reply:
         """Cancelling this kills the process that is computing."""
         if self._tasks >= self._size + self._max_waiting:
-            raise _overloaded()
+            raise _overloaded(task)
         self._tasks += 1
         try:
-            await self._take_slot()
+            await self._take_slot(task)
             try:
                 return await self._run_in(await self._take_process(), task, body, seconds, on_progress)
             finally:
@@ -96,12 +105,12 @@ class Pool:
         while self._idle:
             self._idle.pop().kill()
 
-    async def _take_slot(self) -> None:
+    async def _take_slot(self, task: Header) -> None:
         try:
             async with asyncio.timeout(self._max_wait if self._slots.locked() else None):
                 await self._slots.acquire()
         except TimeoutError:
-            raise _overloaded() from None
+            raise _overloaded(task) from None
 
     async def _take_process(self) -> _Process:
         while self._idle:
@@ -131,9 +140,7 @@ class Pool:
         seconds: float,
         on_progress: Callable[[float], None] | None,
     ) -> Reply:
-        advice = (
-            "Make the problem smaller, or submit it to /v1/jobs, where the limit is SPARSEFOLIO_JOB_SECONDS."
-        )
+        advice = _ADVICE[task["name"]]
         try:
             async with asyncio.timeout(seconds + _GRACE_SECONDS) as timer:
                 process.send(task | {"seconds": seconds}, body)
@@ -157,7 +164,6 @@ class Pool:
         return Reply(header["status"], answer, header["dataset_keys"])
 
 
-def _overloaded() -> Refusal:
-    return Refusal(
-        "overloaded", "Too many requests are waiting. Try again shortly, or send the work to /v1/batches."
-    )
+def _overloaded(task: Header) -> Refusal:
+    other_way = ", or send the work to /v1/batches" if task["name"] == "solve" else ""
+    return Refusal("overloaded", f"Too many requests are waiting. Try again shortly{other_way}.")

@@ -49,6 +49,7 @@ class Tasks:
         self._progress_due = 0.0
         self._tasks: dict[str, Callable[[Header, bytes], Reply]] = {
             "solve": self._solve,
+            "job": self._solve,
             "store_dataset": self._store_dataset,
             "dataset_returns": self._dataset_returns,
             "submit": self._submit,
@@ -86,7 +87,7 @@ class Tasks:
 
         def load_dataset(dataset_id: str) -> Table:
             if dataset_id not in loaded:
-                loaded[dataset_id] = self._tables.load(task["owner"], dataset_id)
+                loaded[dataset_id] = self._tables.load(task["owner"], dataset_id, task["generation"])
             return loaded[dataset_id]
 
         kind = pipeline.find_kind(self._kinds, task["kind"])

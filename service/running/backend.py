@@ -76,7 +76,7 @@ async def _work_until(
         return
     # The engine delivers no more than there are processes, so work waits only for a killed one's slot.
     pool = Pool(nursery, settings.workers, settings.workers, settings.job_seconds, _JOB_NICENESS)
-    runner = Runner(work, pool, settings.workers, settings.job_seconds)
+    runner = Runner(work, pool, settings)
     deliveries = [asyncio.create_task(engine.deliver(runner.run)) for _ in range(settings.workers)]
     for delivery in deliveries:
         # A service whose workers have failed must not go on looking healthy.

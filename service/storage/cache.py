@@ -43,24 +43,25 @@ class AnswerCache:
                 self._budget = min(self._settings.max_cache_bytes, room // 4)
             await asyncio.sleep(_CAPACITY_SECONDS)
 
-    async def get(self, digest: str) -> bytes | None:
-        if not self._in_use():
-            return None
-        try:
-            async with asyncio.timeout(_PATIENCE_SECONDS):
-                return await self._look_up(digest) or None
-        except TimeoutError:
-            self._resting_until = time.monotonic() + _REST_SECONDS  # or a hung Redis would slow every call
-        except RedisError:
-            pass
-        return None
+    async def get(self, digest: str, owner: str) -> tuple[bytes, str]:
+        """The answer, and the generation of the owner's datasets. Each is empty if it is not known."""
+        if time.monotonic() >= self._resting_until:
+            try:
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    answer, generation = await self._look_up(digest, owner)
+                return answer if self._budget else b"", generation.decode()
+            except TimeoutError:
+                self._resting_until = time.monotonic() + _REST_SECONDS  # or a hung Redis would slow all calls
+            except RedisError:
+                pass
+        return b"", ""
 
     async def put(self, entries: Sequence[Entry]) -> None:
         arguments: list[str | bytes] = []
         for digest, answer, dataset_keys in entries:
             if len(answer) <= self._budget // 4:
                 arguments += [digest, answer, " ".join(dataset_keys)]
-        if arguments and self._in_use():
+        if arguments and time.monotonic() >= self._resting_until:
             with contextlib.suppress(RedisError, TimeoutError):
                 async with asyncio.timeout(_REST_SECONDS):
                     await self._put(args=[self._budget, self._settings.cache_seconds, *arguments])
@@ -69,23 +70,20 @@ class AnswerCache:
         while self._idle:
             await self._idle.pop().disconnect(nowait=True)
 
-    def _in_use(self) -> bool:
-        return self._budget > 0 and time.monotonic() >= self._resting_until
-
-    async def _look_up(self, digest: str) -> bytes | None:
+    async def _look_up(self, digest: str, owner: str) -> list[bytes]:
         connection = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
-        command: Any = ("EVALSHA", self._get_sha, 0, digest)
+        command: Any = ("EVALSHA", self._get_sha, 0, digest, owner)
         try:
             try:
                 await connection.send_packed_command(hiredis.pack_command(command))
-                answer: bytes | None = await connection.read_response()
+                row: list[bytes] = await connection.read_response()
             except NoScriptError:
-                await connection.send_command("EVAL", self._get, 0, digest)
-                answer = await connection.read_response()
+                await connection.send_command("EVAL", self._get, 0, digest, owner)
+                row = await connection.read_response()
         except BaseException:
             # Its reply may yet come, and must not be taken for another lookup's.
             await connection.disconnect(nowait=True)
             await self.close()  # if Redis has restarted, the idle ones are dead too
             raise
         self._idle.append(connection)
-        return answer
+        return row

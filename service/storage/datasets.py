@@ -1,6 +1,7 @@
 """Stored histories. Each owner has datasets of their own, even where the content is the same."""
 
 import hashlib
+import secrets
 from collections import OrderedDict
 from datetime import UTC, datetime
 from typing import Any, cast
@@ -43,7 +44,7 @@ class Tables:
     def __init__(self, client: redis.Redis, settings: Settings) -> None:
         self._redis = client
         self._settings = settings
-        self._recent: OrderedDict[str, Table] = OrderedDict()
+        self._recent: OrderedDict[str, tuple[Table, str]] = OrderedDict()  # each with its generation
 
     def save(self, owner: str, table: Table, read_as: ReadAs, warnings: list[Notice]) -> Dataset:
         labels = orjson.dumps({"kind": table.kind, "assets": table.assets, "dates": table.dates})
@@ -77,14 +78,16 @@ class Tables:
         with self._redis.pipeline(transaction=True) as transaction:
             transaction.hset(key, mapping=record)
             transaction.hset(_index_key(owner), dataset.id, summary)
+            transaction.set(f"{PREFIX}generation:{owner}", secrets.token_hex(8), nx=True)
             transaction.execute()
         return dataset
 
-    def load(self, owner: str, dataset_id: str, field: str = "data.dataset") -> Table:
+    def load(self, owner: str, dataset_id: str, generation: str = "", field: str = "data.dataset") -> Table:
+        """`generation` is the owner's at the start of this task, if that is known."""
         key = dataset_key(owner, dataset_id)
-        table = self._recent.pop(key, None)
-        # Redis is asked every time, as another process may have deleted the dataset.
-        if table is None or not self._redis.exists(key):
+        table, seen_in = self._recent.pop(key, (None, ""))
+        # Another process may have deleted the dataset, but not without starting a new generation.
+        if table is None or not ((generation and generation == seen_in) or self._redis.exists(key)):
             version, labels, values = cast(
                 list[bytes], self._redis.hmget(key, ["format", "labels", "values"])
             )
@@ -92,13 +95,13 @@ class Tables:
                 raise _no_such(dataset_id, field)
             check_format(version, "dataset")
             table = _decode(labels, values)
-        self._remember(key, table)
+        self._remember(key, table, generation)
         return table
 
-    def _remember(self, key: str, table: Table) -> None:
-        self._recent[key] = table
+    def _remember(self, key: str, table: Table, generation: str) -> None:
+        self._recent[key] = table, generation
         while len(self._recent) > _MOST_TABLES_IN_MEMORY or (
-            sum(kept.values.nbytes for kept in self._recent.values()) > self._settings.table_memory_bytes
+            sum(kept.values.nbytes for kept, _ in self._recent.values()) > self._settings.table_memory_bytes
         ):
             self._recent.popitem(last=False)
 
@@ -134,5 +137,5 @@ class Catalogue:
         return Dataset.model_validate_json(description)
 
     async def delete(self, owner: str, dataset_id: str) -> None:
-        if not await self._delete(args=[owner, dataset_id]):
+        if not await self._delete(args=[owner, dataset_id, secrets.token_hex(8)]):
             raise _no_such(dataset_id, "id")

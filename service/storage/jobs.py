@@ -91,9 +91,9 @@ class Jobs:
         )
 
     async def cancel(self, owner: str, job_ids: Sequence[str]) -> list[str]:
-        """Gives the work that no job waits for any more. Jobs that have ended stay as they are."""
+        """Gives the tickets that have no work left. Jobs that have ended stay as they are."""
         stopped = await self._cancel(args=[self._retention, *_job_keys(owner, job_ids)])
-        return [work_id.decode() for work_id in stopped]
+        return [ticket.decode() for ticket in stopped]
 
     async def counts(self) -> tuple[int, dict[str, int]]:
         """Over all owners and workers: the unfinished work, and the jobs that ever ended in each state."""

@@ -17,6 +17,9 @@ from service.storage.jobs import job_id_in_batch
 from service.storage.room import make_room
 
 _RECORD_BYTES = 2_000  # a job's own keys and the engine's
+# A delivery costs several writes to disk, which is more than a small solve. So a large batch goes in bundles.
+_LARGEST_BUNDLE = 25
+_FEWEST_BUNDLES = 32
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Submissions:
         options = {
             "owner": submission.owner,
             "batch": new_id if submission.is_batch else "",
+            "bundle": min(_LARGEST_BUNDLE, len(jobs) // _FEWEST_BUNDLES),
             "share": submission.share_work,
             "receipt_key": _receipt_key(submission),
             "receipt": f"{submission.body_digest} {new_id}",

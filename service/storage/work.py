@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
 
+from service.processes.messages import Reply
 from service.storage.connection import PREFIX, lua
 
 _UNFINISHED = PREFIX + "unfinished"
@@ -12,14 +13,16 @@ _UNOFFERED = PREFIX + "unoffered"
 
 
 class Attempt(NamedTuple):
+    work_id: str
     owner: str
     kind: str
+    generation: str
     request: bytes
     number: int
 
 
 class Work:
-    """`holder` is a token that names one attempt."""
+    """`holder` is a token that names one run of attempts. lua/prelude.lua says what a ticket is."""
 
     def __init__(self, redis: Redis, retention_seconds: int) -> None:
         self._redis: Any = redis
@@ -28,32 +31,50 @@ class Work:
         self._progress = redis.register_script(lua("work_progress"))
         self._release = redis.register_script(lua("work_release"))
         self._finish = redis.register_script(lua("work_finish"))
+        self._unbundle = redis.register_script(lua("work_unbundle"))
+        self._tickets = redis.register_script(lua("work_tickets"))
 
-    async def begin(self, work_id: str, holder: str, most_attempts: int) -> Attempt | None:
-        """None if the work has ended. An attempt whose number exceeds `most_attempts` has not begun."""
-        row = await self._begin(args=[work_id, holder, most_attempts])
-        return Attempt(row[0].decode(), row[1].decode(), row[2], int(row[3])) if row else None
+    async def begin(self, ticket: str, holder: str, most_attempts: int) -> Attempt | None:
+        """None if all its work has ended. An attempt whose number exceeds `most_attempts` has not begun."""
+        return _attempt(await self._begin(args=[ticket, holder, most_attempts]))
 
     async def report(self, work_id: str, holder: str, progress: float) -> bool:
         """False if this attempt should stop."""
         return bool(await self._progress(args=[work_id, holder, progress]))
 
-    async def release(self, work_id: str, holder: str) -> None:
-        await self._release(args=[work_id, holder])
+    async def release(self, ticket: str, holder: str) -> None:
+        await self._release(args=[ticket, holder])
 
-    async def finish(
-        self, work_id: str, status: int, result: bytes, dataset_keys: Sequence[str] = ()
-    ) -> None:
-        await self._finish(args=[work_id, self._retention, status, result, " ".join(dataset_keys)])
+    async def move_on(
+        self, ticket: str, holder: str, most_attempts: int, work_id: str, reply: Reply | None
+    ) -> Attempt | None:
+        """Save the reply, if any, and begin the ticket's next work unless another holder has it."""
+        arguments: list[str | bytes | int] = [ticket, holder, most_attempts]
+        if reply:
+            arguments += [work_id, self._retention, reply.status, reply.body, " ".join(reply.dataset_keys)]
+        return _attempt(await self._finish(args=arguments))
 
-    async def unoffered(self, count: int) -> list[str]:
-        return [work_id.decode() for work_id in await self._redis.zrange(_UNOFFERED, 0, count - 1)]
+    async def unbundle(self, ticket: str) -> None:
+        await self._unbundle(args=[ticket])
 
-    async def mark_offered(self, work_ids: Sequence[str]) -> None:
+    async def unoffered(self, count: int) -> tuple[list[str], list[bytes]]:
+        """Some tickets that the engine has yet to be told of, and the ids of their work."""
+        tickets, work_ids = await self._tickets(args=[_UNOFFERED, count])
+        return [ticket.decode() for ticket in tickets], work_ids
+
+    async def mark_offered(self, work_ids: Sequence[bytes]) -> None:
         await self._redis.zrem(_UNOFFERED, *work_ids)
 
-    async def oldest(self, count: int) -> list[str]:
-        return [work_id.decode() for work_id in await self._redis.zrange(_UNFINISHED, 0, count - 1)]
+    async def oldest_tickets(self, count: int) -> list[str]:
+        tickets, _ = await self._tickets(args=[_UNFINISHED, count])
+        return [ticket.decode() for ticket in tickets]
 
     async def offer_all_again(self) -> None:
         await self._redis.zunionstore(_UNOFFERED, [_UNFINISHED])
+
+
+def _attempt(row: list[Any] | None) -> Attempt | None:
+    if not row:
+        return None
+    work_id, owner, kind, generation = (field.decode() for field in row[:4])
+    return Attempt(work_id, owner, kind, generation, request=row[4], number=row[5])

@@ -63,9 +63,7 @@ async def get_dataset_returns(request: Request, id: Id) -> Response:
 
 async def delete_dataset(request: Request, id: Id) -> Response:
     """Later requests that name it get `not_found`, and so do jobs that have not yet started."""
-    resources = resources_of(request)
-    await resources.catalogue.delete(owner_of(request), id)
-    resources.solving.stop_sharing()
+    await resources_of(request).catalogue.delete(owner_of(request), id)
     return Response(status_code=204)
 
 

@@ -149,7 +149,7 @@ def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
     operations: list[Operation] = [
         ("POST", "jobs", submit_job, describe([Job], refused, 202, JobRequest, parameters=[FRESH])),
         ("GET", "jobs/{id}", get_job, describe([Job], missing)),
-        ("GET", "jobs/{id}/result", get_job_result, describe(answers, [*missing, 409, 413, 422])),
+        ("GET", "jobs/{id}/result", get_job_result, describe(answers, [*missing, 409, 413, 422, 429])),
         ("DELETE", "jobs/{id}", cancel_job, describe([Job], missing)),
         (
             "POST",

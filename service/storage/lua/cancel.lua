@@ -1,4 +1,5 @@
--- ARGV: retention, then job keys. Work stops when no job waits for it any more; gives the ids of that work.
+-- ARGV: retention, then job keys. Work stops when no job waits for it any more.
+-- Gives the tickets that have no work left.
 local stopped = {}
 for i = 2, #ARGV do
     local job = redis.call('HMGET', ARGV[i], 'work', 'state')
@@ -8,7 +9,8 @@ for i = 2, #ARGV do
         end_job(ARGV[i], 'cancelled', ARGV[1])
         if redis.call('EXISTS', claims) == 0 then
             end_work(job[1], 'cancelled', ARGV[1])
-            stopped[#stopped + 1] = job[1]
+            local ticket = ticket_of(job[1])
+            if not work_on(ticket)() then stopped[#stopped + 1] = ticket end
         end
     end
 end

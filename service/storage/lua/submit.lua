@@ -21,7 +21,9 @@ end
 local function shared_work(digest)
     local id = options.share and redis.call('GET', digest)
     if not id then return end
-    local work = redis.call('HMGET', PREFIX .. 'work:' .. id, 'state', 'datasets')
+    local work = redis.call('HMGET', PREFIX .. 'work:' .. id, 'state', 'datasets', 'generation')
+    -- Running work has yet to say which datasets it rests on, and one of them may have gone.
+    if work[1] == 'running' and work[3] ~= generation_of(owner) then return end
     if work[1] and all_exist(work[2]) then return id, work[1] end
 end
 
@@ -34,6 +36,12 @@ for i = 2, #ARGV, FIELDS do
         id = ARGV[i]
         redis.call('HSET', PREFIX .. 'work:' .. id, 'format', FORMAT, 'owner', owner, 'kind', kind,
             'digest', ARGV[i + 2], 'state', 'queued', 'progress', 0, 'attempts', 0, 'request', ARGV[i + 3])
+        if options.bundle > 1 then
+            local index = (i - 2) / FIELDS
+            local first = index - index % options.bundle
+            local ticket = options.batch .. '-' .. first .. '..' .. (first + options.bundle - 1)
+            redis.call('HSET', PREFIX .. 'work:' .. id, 'ticket', ticket)
+        end
         redis.call('SET', digest, id)
         last = last + 1
         redis.call('ZADD', PREFIX .. 'unfinished', last, id)

@@ -60,6 +60,7 @@ def test_keys_share_no_cached_answer_no_work_and_no_idempotency_key(server):
         job_id = submit(server, request, headers=headers | same_name)
         tokens.add(server.result(job_id, headers=headers).json()["token"])
     assert len(tokens) == 4
+    assert server.client.get("/v1/datasets").headers["cache-control"] == "no-store"
 
 
 def test_no_key_is_logged_or_stored(server):

@@ -1,6 +1,7 @@
 """Datasets, jobs and the cache through the API, on the embedded store and on the system's Redis alike."""
 
 import contextlib
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
@@ -86,6 +87,45 @@ def test_a_deleted_dataset_is_gone_from_solvers_cache_and_shared_work(server):
     assert problem(server.result(submit(server, request))) == (404, "not_found")
 
 
+def test_a_deletion_fails_queued_and_later_jobs_but_not_running_or_ended_ones(server, tmp_path):
+    dataset, tally = upload(server, prices(107.0)), tmp_path / "tally"
+    ended = submit(server, unique(dataset=dataset))
+    server.result(ended)
+    held = [unique(dataset=dataset, until=str(tmp_path / "go"), tally=str(tally)) for _ in range(3)]
+    *running, queued = (submit(server, request) for request in held)
+    wait_for(lambda: [status(server, job_id)["progress"] for job_id in running] == [0.5, 0.5])
+    server.client.delete(f"/v1/datasets/{dataset}")
+    later = submit(server, held[0])
+    (tmp_path / "go").touch()
+    assert [server.result(job_id).json()["total"] for job_id in (ended, *running)] == [555] * 3
+    assert problem(server.result(queued)) == problem(server.result(later)) == (404, "not_found")
+
+
+def test_a_call_never_joins_one_whose_dataset_another_api_has_deleted(server, tmp_path):
+    dataset, tally = upload(server, prices(108.0)), tmp_path / "tally"
+    request = unique(dataset=dataset, until=str(tmp_path / "go"), tally=str(tally))
+    with (
+        Server(tmp_path, PROBES, redis_url=server.redis_url, workers=0) as other,
+        ThreadPoolExecutor() as pool,
+    ):
+        earlier = pool.submit(call, other, request)
+        wait_for(lambda: starts(tally))
+        time.sleep(0.3)  # for it to fetch the dataset
+        server.client.delete(f"/v1/datasets/{dataset}")
+        try:
+            assert problem(pool.submit(call, other, request).result(10)) == (404, "not_found")
+        finally:
+            (tmp_path / "go").touch()
+        assert earlier.result().status_code == 200
+        assert problem(call(other, request)) == problem(call(server, request)) == (404, "not_found")
+
+
+def test_a_job_on_a_dataset_of_a_later_format_fails_and_frees_its_worker(server, store):
+    dataset = upload(server, prices(109.0))
+    store.hset(f"sparsefolio:dataset:local:{dataset}", "format", 2)
+    assert "format 2" in server.result(submit(server, unique(dataset=dataset))).json()["detail"]
+
+
 def test_records_of_a_later_format_are_refused(server, store):
     dataset, job_id = upload(server, prices(103.0)), submit(server, unique())
     for key in (f"dataset:local:{dataset}", f"job:local:{job_id}"):
@@ -98,7 +138,9 @@ def test_the_cache_drops_its_oldest_answers_and_all_of_them_expire(server, store
     requests = [unique(padding=CACHE_BYTES // 5) for _ in range(8)]
     for request in requests:
         call(server, request)
-    wait_for(lambda: call(server, requests[-1]).headers["cache-status"] == "sparsefolio; hit")
+    newest = requests[-1]["label"].encode()
+    wait_for(lambda: any(newest in (store.hget(key, "answer") or b"") for key in store.keys("*:cache:*")))
+    assert call(server, requests[-1]).headers["cache-status"] == "sparsefolio; hit"
     keys = store.keys("sparsefolio:cache:*")
     assert 0 < sum(store.hstrlen(key, "answer") for key in keys) <= CACHE_BYTES
     assert all(store.ttl(key) != -1 for key in keys)
