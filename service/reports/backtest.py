@@ -11,7 +11,7 @@ from service.reports import charts, timelines
 from service.reports.charts import AMOUNT, INK, PALETTE, PERCENT
 from service.reports.figures import scaled, written
 from service.reports.parts import Chart, Figures, Json, Panel, Report, Table
-from service.reports.wording import UNKNOWN, counted, decimal, percent
+from service.reports.wording import UNKNOWN, counted, decimal, number, percent
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
@@ -61,6 +61,8 @@ def _figures(result: StrategyResult) -> Figures:
     }
     if result.tracking:
         figures |= written(result.tracking, "difference_volatility", "Tracking error")
+    if result.predictive_r_squared is not None:
+        figures["Predictive R²"] = number(result.predictive_r_squared)
     return figures
 
 

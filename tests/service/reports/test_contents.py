@@ -174,6 +174,11 @@ def test_a_backtest_agrees_with_its_own_metrics():
         assert page.traces("Growth")[name]["y"][-1] == pytest.approx(1 + metrics["total_return"])
         assert -min(page.traces("Drawdown")[name]["y"]) == pytest.approx(metrics["max_drawdown"])
         assert np.mean(page.traces("Turnover")[name]["y"]) == pytest.approx(metrics["turnover"])
+    heading, *rows = page.tables["Strategies"]
+    shown = [float(row[heading.index("Predictive R²")].replace("\N{MINUS SIGN}", "-")) for row in rows]
+    assert shown == pytest.approx(
+        [r["predictive_r_squared"] for r in answer["strategies"].values()], rel=1e-3
+    )
 
 
 def test_a_window_without_a_solution_is_a_warning():
