@@ -10,7 +10,7 @@ from api_schemas.base import RequestModel
 class MinVariance(RequestModel):
     """Minimise `(1/2) w'Sw`."""
 
-    type: Literal["min_variance"]
+    type: Literal["min_variance"] = "min_variance"
     """The objective's name."""
 
 

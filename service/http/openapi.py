@@ -69,6 +69,7 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
     _, shared = models_json_schema(list(_described), ref_template="#/components/schemas/{model}")
     schemas = shared["$defs"]
     schemas["JobRequest"]["properties"]["kind"]["enum"] = list(kinds)
+    _drop_optional_discriminators(schemas)
     spec["components"] = {"schemas": schemas}
     _add_examples(spec["paths"], kinds)
     _add_reports(spec["paths"], kinds)
@@ -82,6 +83,17 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
     if needs_key:
         spec["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     return spec
+
+
+def _drop_optional_discriminators(schemas: Json) -> None:
+    """OpenAPI takes a discriminator to be required, but `objective.type` and `tuning.type` have defaults."""
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            for union in (node for node in (field, *field.get("anyOf", ())) if "discriminator" in node):
+                members = (schemas[member["$ref"].rpartition("/")[2]] for member in union["oneOf"])
+                tag = union["discriminator"]["propertyName"]
+                if any(tag not in member.get("required", ()) for member in members):
+                    del union["discriminator"]
 
 
 def _add_reports(paths: Json, kinds: Mapping[str, "Kind"]) -> None:

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from jsonschema import Draft202012Validator
 
 from service.kinds import KINDS
 from tests.server import Server
@@ -66,6 +67,24 @@ def test_a_nan_in_a_batch_fails_its_own_job_and_is_not_read_as_null(server):
     item = '{"kind": "optimize", "request": {"data": {"covariance": [[1]]}, "constraints": {"budget": %s}}}'
     batch = server.client.post("/v1/batches", content='{"jobs": [%s, %s]}' % (item % "NaN", item % "1"))  # noqa: UP031
     assert [result["state"] for result in server.batch_results(batch.json()["id"])] == ["failed", "succeeded"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "valid"),
+    [
+        ({"objective": {}}, True),
+        ({"objective": {"risk_aversion": 2}}, False),
+        ({"objective": {"type": "mean_variance", "risk_aversion": 2}}, True),
+        ({"tuning": {"folds": 2}}, True),
+        ({"tuning": {"count": 2}}, False),
+        *(({"tuning": wrong}, False) for wrong in ([], "holdings", 3, True, {"type": None})),
+    ],
+)
+def test_the_schema_and_the_server_agree_on_default_types(server, spec, fields, valid):
+    body = KINDS["optimize"].example | fields
+    schema = {"$ref": "#/components/schemas/OptimizeRequest", "components": spec["components"]}
+    assert Draft202012Validator(schema).is_valid(body) == valid
+    assert server.client.post("/v1/optimize", json=body).status_code == (200 if valid else 422)
 
 
 def test_the_manual_loads_nothing_from_elsewhere(server):
