@@ -46,7 +46,7 @@ class Conflict(AnswerModel):
     value: float | None = None
     """The limit as given, where it is one number."""
     change: float | None = None
-    """The smallest amount to add to this limit alone for the problem to have an answer; null if none was found."""
+    """The least amount to add to this limit alone to get an answer; null if none was found."""
     suggested: float | None = None
     """`value` plus `change`."""
     message: str

@@ -51,8 +51,9 @@ class Dense:
             held = weights.nonzero()[0]
             if 5 * len(held) < len(weights):
                 return weights[held] @ self.matrix[held]
-            return blas.dsymv(1.0, self.matrix.T, weights)  # type: ignore[no-any-return]
-        return self.matrix.dot(weights)
+            return blas.dsymv(1.0, self.matrix.T, weights)
+        product: Vector = self.matrix.dot(weights)
+        return product
 
     def rows(self, assets: Indices) -> Matrix:
         return self.matrix[assets]
