@@ -63,21 +63,23 @@ def _describe(series: Array) -> tuple[float, float, float, float]:
     count = len(series)
     size = np.sort(np.abs(series))[(count - 1) // 2]
     negative = np.count_nonzero(series < 0) / count
-    if count < 2 or negative >= 0.1:
+    if count < 2:
         return size, negative, 1, 0
-    steps = np.diff(series)
+    steps = np.diff(np.abs(series))
     # 2 for independent draws, and near 0 for a random walk.
-    noise = steps.var() / series.var() if count >= 20 and series.var() > 0 else 0
+    noise = steps.var() / series.var() if count >= 20 and negative < 0.1 and series.var() > 0 else 0
     return size, negative, np.sort(np.abs(steps))[len(steps) // 2] / max(size, 1e-100), noise
 
 
 def infer_kind(profile: Profile, example: str) -> Kind:
     size = profile.size
-    signed = profile.negative >= 0.1
+    # No return keeps so large a size so steadily: a minus sign in such a column is a bad price.
+    steady = (size >= 5) & (profile.step < 0.15)
+    signed = (profile.negative >= 0.1) & ~steady
     level = ~signed & ((profile.step < 0.25) | (size >= 10))
     settle = "Set kind=prices or kind=returns."
     if signed.any():
-        if (large := level & (size > 5 * np.median(size[signed]))).any():
+        if (large := level & (steady | (size > 5 * np.median(size[signed])))).any():
             raise invalid_data(
                 "kind",
                 f"Column {profile.name(large)} looks like prices, "

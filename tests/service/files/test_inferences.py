@@ -285,3 +285,9 @@ def test_a_real_download_equals_its_cleaned_copy(shared_data):
     raw = (shared_data / "as-downloaded/48_Industry_Portfolios.CSV").read_bytes()
     clean = pd.read_csv(shared_data / "returns/ff48_ew.csv.gz", index_col=0, parse_dates=True)
     assert_same(read(raw, table="Equal Weighted Returns -- Monthly").table, clean)
+
+
+@pytest.mark.parametrize("other", [("", "", "", ""), (",B", ",50", ",45", ",46")])
+def test_a_negative_price_in_a_short_file_does_not_make_it_returns(other):
+    body = "date,A{}\n2024-01-02,100{}\n2024-01-03,-101{}\n2024-01-04,101{}\n".format(*other)
+    assert "-101" in str(refusal(body.encode()))
