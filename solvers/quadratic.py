@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from solvers.arrays import Indices, Matrix, Vector
@@ -63,12 +64,8 @@ class Dense:
 
     def grouped(self, assets: Indices, signs: Vector, starts: Indices) -> "Dense":
         """The form in one unknown for each run of `assets`, whose members move together by their signs."""
-        if 8 * len(starts) < len(assets):
-            members = np.zeros((len(starts), len(self.matrix)))
-            members[np.repeat(np.arange(len(starts)), np.diff(starts, append=len(assets))), assets] = signs
-            return Dense(members @ self.matrix @ members.T)
-        half = sum_runs(self.matrix, assets, signs, starts)
-        return Dense(sum_runs(half.T, assets, signs, starts))
+        members = _membership(assets, signs, starts, len(self.matrix))
+        return Dense(members @ (members @ self.matrix).T)
 
     def scaled(self, factor: float) -> "Dense":
         return Dense(factor * self.matrix)
@@ -129,7 +126,7 @@ class LowRank:
         return cheapest_form(self.loadings[assets], self.specific[assets])
 
     def grouped(self, assets: Indices, signs: Vector, starts: Indices) -> "Quadratic":
-        loadings = sum_runs(self.loadings, assets, signs, starts)
+        loadings = _membership(assets, signs, starts, len(self.specific)) @ self.loadings
         return cheapest_form(loadings, np.add.reduceat(self.specific[assets], starts))
 
     def scaled(self, factor: float) -> "LowRank":
@@ -187,18 +184,6 @@ def cheapest_form(loadings: Matrix, specific: Vector) -> Quadratic:
     return Dense(LowRank(loadings, specific).dense())
 
 
-def sum_runs(matrix: Matrix, rows: Indices, signs: Vector, starts: Indices) -> Matrix:
-    """The signed sum of each run of `rows`. Most runs are single, and a copy beats `reduceat` there."""
-    sums = matrix[rows[starts]]
-    sums *= signs[starts, None]
-    if len(starts) < len(rows):
-        lengths = np.diff(starts, append=len(rows))
-        for run in (lengths > 4).nonzero()[0]:
-            members = slice(starts[run], starts[run] + lengths[run])
-            sums[run] = signs[members] @ matrix[rows[members]]
-        for offset in range(1, 4):
-            runs = ((lengths > offset) & (lengths <= 4)).nonzero()[0]
-            if len(runs):
-                at = starts[runs] + offset
-                sums[runs] += matrix[rows[at]] * signs[at, None]
-    return sums
+def _membership(assets: Indices, signs: Vector, starts: Indices, size: int) -> sparse.csr_array:
+    """A row for each run of `assets`, holding its members' signs."""
+    return sparse.csr_array((signs, assets, np.append(starts, len(assets))), shape=(len(starts), size))

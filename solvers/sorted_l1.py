@@ -41,6 +41,13 @@ def run_starts(values: Vector) -> Indices:
     return begins.nonzero()[0]
 
 
+def run_lengths(starts: Indices, total: int) -> Indices:
+    """As `np.diff(starts, append=total)`, whose checks cost more than the work."""
+    lengths = np.empty_like(starts)
+    lengths[:-1], lengths[-1:] = starts[1:], total
+    return lengths - starts
+
+
 def ranked_by_size(weights: Vector) -> tuple[Indices, Indices]:
     """The held assets, the largest first, and where among them each group of equal |weight| begins."""
     held = weights.nonzero()[0]

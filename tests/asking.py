@@ -8,11 +8,11 @@ from service.errors import Refusal
 from service.kinds import KINDS
 
 
-def ask(kind, context=None, **request):
+def ask(kind, context=None, /, **request):
     return KINDS[kind].compute(KINDS[kind].request.model_validate(request), context or Context())
 
 
-def refusal(kind, context=None, **request):
+def refusal(kind, context=None, /, **request):
     with pytest.raises(Refusal) as caught:
         ask(kind, context, **request)
     return caught.value.problem

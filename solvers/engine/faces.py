@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression
 from solvers.arrays import Indices, Mask, Matrix, Vector
 from solvers.problem import Problem
 from solvers.quadratic import Quadratic
-from solvers.sorted_l1 import run_starts
+from solvers.sorted_l1 import run_lengths, run_starts
 
 _NO_STEP = 1e-13  # a shorter step would only round away the nudges that opened the face
 
@@ -123,7 +123,7 @@ class SortedFace(Face):
         signed = weights[order]
         self.signs, sizes = np.sign(signed), np.abs(signed)
         starts = run_starts(sizes)
-        self.lengths = np.diff(starts, append=len(order))
+        self.lengths = run_lengths(starts, len(order))
         self.levels = sizes[starts]
         floor, ceiling, slopes = _pieces(problem, order, signed)
         long = signed > 0
@@ -134,7 +134,7 @@ class SortedFace(Face):
             np.where(self.moves, floor, self.levels),
             np.where(self.moves, ceiling, self.levels),
         )
-        members = np.repeat(self.moves, self.lengths)
+        members = self.moves.repeat(self.lengths)
         self.free, self.free_signs = order[members], self.signs[members]
         self.starts = self.lengths[self.moves].cumsum() - self.lengths[self.moves]
         self.position = self.levels[self.moves]
@@ -157,7 +157,8 @@ class SortedFace(Face):
         heaviness = np.where(self.moves, self.lengths, 1e12)
         pooled = isotonic_regression(wanted, weights=heaviness, increasing=False)
         starts = pooled.blocks[:-1]
-        alone = np.repeat(np.diff(pooled.blocks) == 1, np.diff(pooled.blocks))
+        lengths = run_lengths(starts, len(wanted))
+        alone = (lengths == 1).repeat(lengths)
         levels = self._merged(np.where(alone, wanted, pooled.x), starts, ~self.moves, self.levels)
         return self._point_at(levels), int(np.count_nonzero(levels != wanted))
 
@@ -187,7 +188,7 @@ class SortedFace(Face):
             np.maximum(levels[starts], np.maximum.reduceat(floor, starts)),
             np.minimum.reduceat(ceiling, starts),
         )
-        merged: Vector = np.clip(np.repeat(shared, np.diff(starts, append=len(levels))), floor, ceiling)
+        merged: Vector = np.clip(shared.repeat(run_lengths(starts, len(levels))), floor, ceiling)
         return merged
 
     def _levels(self, unknowns: Vector | float) -> Vector:
@@ -197,7 +198,7 @@ class SortedFace(Face):
 
     def _point_at(self, levels: Vector) -> Vector:
         weights = np.zeros(len(self.weights))
-        weights[self.order] = self.signs * np.repeat(levels, self.lengths)
+        weights[self.order] = self.signs * levels.repeat(self.lengths)
         return weights
 
 

@@ -14,7 +14,7 @@ from solvers.engine.polish import polish
 from solvers.engine.releasing import release
 from solvers.problem import GROSS
 
-_FEWEST_RELEASED = 24
+_FEWEST_RELEASED = 32
 
 
 def newton(attempt: Attempt, weights: Vector, multipliers: Vector, patience: int) -> bool:

@@ -5,7 +5,7 @@ from scipy.optimize import isotonic_regression
 
 from solvers.arrays import Vector
 from solvers.problem import GROSS, TURNOVER, Problem
-from solvers.sorted_l1 import run_starts
+from solvers.sorted_l1 import run_lengths, run_starts
 
 
 def forces(problem: Problem, weights: Vector, multipliers: Vector) -> Vector:
@@ -70,7 +70,7 @@ def _best_subsets(ties: Vector, gain: Vector, lambdas: Vector) -> Vector:
     excess = gain[order] - lambdas
     result = np.empty_like(excess)
     if len(starts) < len(ties):
-        lengths = np.diff(starts, append=len(ties))
+        lengths = run_lengths(starts, len(ties))
         tied = np.repeat(lengths > 1, lengths)
         lengths = lengths[lengths > 1]
         starts = lengths.cumsum() - lengths
@@ -79,13 +79,11 @@ def _best_subsets(ties: Vector, gain: Vector, lambdas: Vector) -> Vector:
         totals = terms.cumsum()
         totals -= np.repeat(totals[starts] - terms[starts], lengths)
         totals[blocked] = -np.inf
-        counts = np.arange(1, len(terms) + 1) - np.repeat(starts, lengths)
+        counts = np.arange(1, len(terms) + 1) - starts.repeat(lengths)
         is_best = totals == np.repeat(np.maximum.reduceat(totals, starts), lengths)
         best_count = np.minimum.reduceat(np.where(is_best, counts, len(ties)), starts)
         best_mean = np.maximum.reduceat(totals / counts, starts)
-        excess[tied] = np.where(
-            counts <= np.repeat(best_count, lengths), np.repeat(best_mean, lengths), -np.inf
-        )
+        excess[tied] = np.where(counts <= best_count.repeat(lengths), best_mean.repeat(lengths), -np.inf)
     result[order] = excess
     return result
 
