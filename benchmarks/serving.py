@@ -14,8 +14,10 @@ import orjson
 import psutil
 import uvloop
 
+from api_schemas.shapes import pack
 from benchmarks.markets import stock_market
-from benchmarks.measuring import print_table
+from benchmarks.measuring import best_time, print_table
+from service.context import Context
 from service.kinds import KINDS
 from tests.server import Server, wait_for
 
@@ -99,6 +101,21 @@ def latency(server: Server, name: str, calls: Iterator[bytes]) -> list[Row]:
     ]
 
 
+def large_body(server: Server) -> Row:
+    """A repeat is only received and hashed; a miss is also passed on, decoded and estimated from."""
+    returns = np.resize(stock_market().returns[:, :ASSETS], (2_400, ASSETS))
+    bodies = [{"data": {"returns": pack(returns)}, "risk_free": serial * 1e-12} for serial in range(40)]
+    calls = [message("/v1/optimize", body) for body in bodies]
+    (_, misses, _), (_, hits, _) = load(server, calls, 1), load(server, calls, 1)
+    kind = KINDS["optimize"]
+    direct, _ = best_time(lambda: kind.compute(kind.request.model_validate(bodies[0]), Context()))
+    return (
+        f"A {len(calls[0]) / 1e6:.1f} MB base64 body: a miss, the same work in process, and a hit",
+        ", ".join(f"{1e3 * seconds:.1f}" for seconds in (np.median(misses), direct, np.median(hits))) + " ms",
+        "a few ms more than in process",
+    )
+
+
 def memory(server: Server, calls: Iterator[bytes]) -> Row:
     def megabytes_after(count: int) -> float:
         load(server, list(itertools.islice(calls, count)), 2)
@@ -158,6 +175,7 @@ def direct_calls() -> list[Row]:
             *latency(server, "Long-only", long_only),
             *latency(server, "SLOPE", slope),
             memory(server, long_only),
+            large_body(server),
         ]
 
 

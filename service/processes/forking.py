@@ -13,6 +13,7 @@ from service import pipeline
 from service.context import Context
 from service.fingerprints import Fingerprints
 from service.logs import start_logging
+from service.processes.allocator import keep_freed_memory
 from service.processes.tasks import Tasks
 from service.settings import Settings
 
@@ -32,6 +33,7 @@ def main() -> None:
         first = next(iter(kinds.values()))
         pipeline.answer(first, orjson.dumps(first.example), Context())
     gc.freeze()
+    keep_freed_memory()
     try:
         while descriptors := socket.recv_fds(service, 1, 1)[1]:
             with socket.socket(fileno=descriptors[0]) as line:

@@ -13,6 +13,7 @@ import orjson
 from service.settings import Settings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_LINE_BYTES = 4 * 2**20  # most bodies and answers then pass in one write
 
 
 class Nursery:
@@ -44,6 +45,9 @@ class Nursery:
             self.close()
             self._start()
         ours, theirs = socket.socketpair()
+        for end in (ours, theirs):
+            with contextlib.suppress(OSError):  # Linux trims a size that it does not allow; macOS refuses it
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _LINE_BYTES)
         with theirs, contextlib.suppress(OSError):  # if it has just died, the line reads as closed
             socket.send_fds(self._socket, [b"f"], [theirs.fileno()])
         return ours

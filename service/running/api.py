@@ -13,6 +13,7 @@ import uvicorn
 
 from service.http.app import create_app
 from service.http.resources import open_resources
+from service.processes.allocator import keep_freed_memory
 from service.processes.nursery import Nursery
 from service.running.backend import in_background, open_backend
 from service.settings import Settings
@@ -58,6 +59,7 @@ async def run_api(
             )
         )
         gc.freeze()  # or each full collection would pause to walk everything imported
+        keep_freed_memory()
         serving = asyncio.create_task(server.serve([listener]))
         serving.add_done_callback(lambda _: stop.set())
         host, port = listener.getsockname()[:2]

@@ -1,9 +1,10 @@
 """A route for each kind of request."""
 
-from collections.abc import Awaitable, Callable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from typing import TYPE_CHECKING, Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 
 from service.http.gate import task_for, wants_fresh
 from service.http.openapi import FRESH, describe
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
     from service.kinds import Kind
 
 
+class _BareRoute(APIRoute):
+    """Its endpoint takes only the request, so FastAPI's search for arguments would be wasted time."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
 def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
     for name, kind in kinds.items():
         router.add_api_route(
@@ -21,6 +29,7 @@ def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
             _endpoint(name),
             methods=["POST"],
             name=name,
+            route_class_override=_BareRoute,
             summary=kind.summary,
             description=kind.request.__doc__,
             tags=["Portfolios"],
