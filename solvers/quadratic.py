@@ -16,6 +16,7 @@ Solve = Callable[[Vector], Vector]
 _SINGULAR_PIVOT = 2e-13  # of its diagonal entry; rounding alone leaves pivots nearly this large
 _DAMPING = 1e-10
 _WOODBURY_DAMPING = 1e-9
+_CACHED = 40_000  # numbers that stay in the processor's cache between two copies
 
 
 def cholesky(matrix: Matrix, fallback: float | Vector, damping: float = _DAMPING) -> tuple[Matrix, bool]:
@@ -60,7 +61,12 @@ class Dense:
         return self.matrix[assets]
 
     def restricted(self, assets: Indices) -> "Dense":
-        return Dense(self.matrix.take(assets, 0).take(assets, 1))
+        if len(assets) * len(self.matrix) <= _CACHED:
+            return Dense(self.matrix.take(assets, 0).take(assets, 1))
+        part, step = np.empty((len(assets), len(assets))), _CACHED // len(self.matrix) + 1
+        for row in range(0, len(assets), step):
+            self.matrix.take(assets[row : row + step], 0).take(assets, 1, part[row : row + step], "clip")
+        return Dense(part)
 
     def grouped(self, assets: Indices, signs: Vector, starts: Indices) -> "Dense":
         """The form in one unknown for each run of `assets`, whose members move together by their signs."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.engine.attempt import Attempt
+from solvers.engine.bordering import forget
 from solvers.engine.certificate import DEFAULT_TOLERANCE, is_optimal
 from solvers.engine.conflicts import require_ordered_ends
 from solvers.engine.descent import descend
@@ -54,6 +55,8 @@ def _search(attempt: Attempt, start: Solution | None) -> None:
         weights = start.weights
         if len(start.multipliers) == len(multipliers):
             multipliers = start.multipliers
+    else:
+        forget(problem.quadratic)
     weights = np.minimum(np.maximum(weights, problem.lower), problem.upper)
     if not _run_stages(attempt, weights, multipliers, warm=start is not None) and not attempt.best:
         attempt.require_feasible()

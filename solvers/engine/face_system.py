@@ -62,7 +62,7 @@ class FaceSystem:
         self._yielding = self.rows.T
         self._bracing: Vector | None = None
         if len(self.pull):
-            self.curvature = face.curvature(problem.quadratic)
+            self.curvature = face.curvature(problem.quadratic, scales.variance)
             self._factorise(scales.variance)
         if len(active):
             coupling = self.rows.dot(self._yielding)

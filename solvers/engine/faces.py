@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from solvers.arrays import Indices, Mask, Matrix, Vector
+from solvers.engine.bordering import Factored, factor_for
 from solvers.problem import Problem
 from solvers.quadratic import Quadratic
 from solvers.sorted_l1 import run_lengths, run_starts
@@ -56,8 +57,8 @@ class Face:
         self.position = weights[self.free]
         self.floor, self.ceiling, self.slopes = _pieces(problem, self.free, self.position)
 
-    def curvature(self, quadratic: Quadratic) -> Quadratic:
-        return quadratic.restricted(self.free)
+    def curvature(self, quadratic: Quadratic, fallback: float) -> Quadratic | Factored:
+        return factor_for(quadratic, self.free, fallback)
 
     def reduce(self, coefficients: Matrix) -> Matrix:
         """Coefficients of the free assets, along the last axis, as coefficients of the unknowns."""
@@ -141,7 +142,7 @@ class SortedFace(Face):
         ranked = self.signs * lambdas[: len(order)]
         self.slopes = (ranked if slopes is None else ranked + slopes)[members]
 
-    def curvature(self, quadratic: Quadratic) -> Quadratic:
+    def curvature(self, quadratic: Quadratic, fallback: float) -> Quadratic | Factored:
         return quadratic.grouped(self.free, self.free_signs, self.starts)
 
     def reduce(self, coefficients: Matrix) -> Matrix:

@@ -14,14 +14,15 @@ def polish(
     attempt: Attempt, face: Face, system: FaceSystem, sides: Vector, unknowns: Vector, multipliers: Vector
 ) -> bool:
     """Offer the face's exact minimum. True if it solves the problem."""
-    problem = attempt.problem
+    problem, scales = attempt.problem, attempt.scales
     unknowns, multipliers, _ = system.refine(unknowns, multipliers, None, passes=1 if system.exact else 4)
     weights, _ = face.project(unknowns)
     # A weight can belong at a kink with no force holding it there. Only rounding then keeps it away.
-    snapped = face_at(problem, weights).snap(_DUST * float(np.abs(weights).max()))
+    usual = (scales.width or scales.pull / scales.stiffness) / problem.size  # in case all weights are dust
+    snapped = face_at(problem, weights).snap(_DUST * max(float(np.abs(weights).max()), usual))
     if snapped is not None:
         smaller = face_at(problem, snapped)
-        again = FaceSystem(problem, attempt.scales, smaller, sides)
+        again = FaceSystem(problem, scales, smaller, sides)
         moved, pushes, _ = again.refine(smaller.position, multipliers, None, passes=3)
         tidy, _ = smaller.project(moved)
         if attempt.offer(tidy, pushes) or attempt.offer(tidy, multipliers):

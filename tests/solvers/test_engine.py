@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.markets import factor_model
 from solvers.engine import solve
 from solvers.engine.attempt import Attempt
+from solvers.engine.bordering import factor_for
 from solvers.engine.certificate import certify, is_optimal
 from solvers.engine.descent import descend
 from solvers.engine.scales import Scales
@@ -201,3 +202,30 @@ def test_a_nearly_linear_problem_ends_at_its_degenerate_corner():
             invested(Dense(variances), 0, 0.5), linear=np.array([4.3e-3, second, -3.9e-3, 4.4e-3])
         )
         assert solve(problem, tolerance=1e-12).weights.tolist() == [0.5, 0, 0, 0.5]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_empty_portfolio_has_no_dust(market, seed):
+    current = np.random.default_rng(seed).dirichlet(np.ones(40))
+    closing = replace(invested(market, 0, slope=slope(40, 3e-5)), rows=Rows.budget(40, 0))
+    assert not solve(replace(closing, trading=Trading(current, 0 * current, 0 * current))).weights.any()
+
+
+def test_a_bordered_factor_solves_like_a_fresh_one():
+    quadratic, rng = Dense(factor_model(400, 5).dense()), np.random.default_rng(0)
+    factor_for(quadratic, np.arange(300), 1.0)
+    for free in (np.arange(300), np.arange(10, 300), np.arange(320), np.arange(12, 312)):
+        right = rng.normal(size=(len(free), 2))
+        solver, exact = factor_for(quadratic, free, 1.0).factorised(1.0)
+        expected = np.linalg.solve(quadratic.restricted(free).matrix, right)
+        assert exact
+        np.testing.assert_allclose(solver(right), expected, atol=1e-11 * np.abs(expected).max())
+        np.testing.assert_allclose(solver(right[:, 0]), expected[:, 0], atol=1e-11 * np.abs(expected).max())
+
+
+def test_a_cold_solve_does_not_depend_on_earlier_ones():
+    quadratic = Dense(factor_model(400, 5).dense())
+    first = solve(invested(quadratic, l1=np.full(400, 1e-7))).weights
+    solve(invested(quadratic, l1=np.full(400, 1.2e-7)))
+    assert np.count_nonzero(first) > 250
+    assert np.array_equal(solve(invested(quadratic, l1=np.full(400, 1e-7))).weights, first)
