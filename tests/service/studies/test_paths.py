@@ -146,3 +146,21 @@ def test_progress_only_rises():
     ask("path", path(points=5, choose=True), report_progress=seen.append)
     assert seen == sorted(seen)
     assert seen[-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("kind", ["optimize", "hedge"])
+def test_the_exact_path_reaches_zero_with_more_assets_than_periods(kind):
+    request = problems(simulate(30, 70))[kind] | (
+        {"estimator": {"covariance": "sample"}} if kind == "optimize" else {}
+    )
+    study = {
+        "kind": kind,
+        "request": request | {"penalty": {"type": "lasso"}},
+        "exact": True,
+        "choose": False,
+    }
+    *_, before, last = ask("path", study)["points"]
+    between = ask(kind, request | {"penalty": {"type": "lasso", "strength": before["strength"] / 2}})
+    assert (last["strength"], last["metrics"]["holdings"]) == (0, 30)
+    expected = (weights(before) + weights(last)) / 2
+    np.testing.assert_allclose(weights(between), expected, atol=1e-9 * np.abs(expected).max())
