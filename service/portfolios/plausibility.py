@@ -8,7 +8,7 @@ from api_schemas.base import Notice
 from service.errors import invalid_data
 from service.portfolios.universe import LARGEST, listed
 from service.table import Table
-from solvers.arrays import Indices, Mask, Matrix
+from solvers.arrays import Indices, Mask, Matrix, Vector
 
 _EXTREME_GAIN, _EXTREME_LOSS = 3.0, -0.9
 
@@ -38,12 +38,20 @@ def require_plausible(table: Table, field: str) -> None:
             hint = "These look like returns: send them as data.returns."
             hint = hint if faulty.mean() > 0.2 else "Send null for a missing price."
             refuse(faulty, f", but prices must be positive. {hint}")
+        if _are_gross_returns(values, lowest):
+            refuse(
+                ~np.isnan(values),
+                ", and every column keeps coming back to 1: these look like gross returns, 1 + r. "
+                "Subtract 1 and send them as data.returns.",
+            )
         return
+    # Cash never loses either, so low values count as prices only if no column at all does.
+    least_price = 0.02 if len(lowest) > 1 and (lowest > 0).all() and len(values) >= 20 else 0.2
     for column in (lowest > 0).nonzero()[0]:
         known = values[:, column][~np.isnan(values[:, column])]
-        if len(known) > 1 and np.median(known) > 0.5 and (lowest[column] > 0.5 or len(known) > 10):
+        if len(known) > 1 and (lowest[column] > 0.5 or (len(known) > 10 and np.median(known) > least_price)):
             refuse(
-                (values > 0.5) & (np.arange(len(lowest)) == column),
+                (values > least_price) & (np.arange(len(lowest)) == column),
                 ", and it never loses: these look like prices. Send them as data.prices, "
                 "or send returns as decimal fractions (0.01 for 1%).",
             )
@@ -53,6 +61,13 @@ def require_plausible(table: Table, field: str) -> None:
             ", a loss of more than everything. Returns are decimal fractions: "
             "divide percentages by 100, and send null for a missing value.",
         )
+
+
+def _are_gross_returns(prices: Matrix, lowest: Vector) -> bool:
+    """A price's steps are small beside its range. Independent draws' steps have twice their variance."""
+    if len(prices) < 30 or not (lowest < 1).all() or not (np.abs(prices.mean(axis=0) - 1) < 0.05).all():
+        return False
+    return bool((np.diff(prices, axis=0).var(axis=0) > 1.2 * prices.var(axis=0)).mean() > 0.9)
 
 
 def extreme_returns(table: Table, returns: Matrix, rows: Indices, dropped: Mask) -> list[Notice]:

@@ -49,6 +49,14 @@ def test_prices_and_returns_are_not_taken_for_each_other(data):
     assert all(word in detail for word in ("S2", "2024-01-02", "data.prices"))
 
 
+def test_low_prices_and_gross_returns_are_recognised_but_cash_is_not_mistaken(data):
+    assert "data.prices" in refusal("optimize", data={"returns": prices_of(data["returns"]) / 1000}).detail
+    assert "gross returns" in refusal("optimize", data={"prices": 1 + data["returns"]}).detail
+    assert ask("optimize", data={"prices": prices_of(data["returns"]) / 100}).status == "optimal"
+    data["returns"][:, 0] = 0.06
+    assert ask("optimize", data=data).status == "optimal"
+
+
 def test_a_dropped_asset_stays_in_the_answer_with_nothing(data):
     expected = ask("optimize", data={"returns": np.delete(data["returns"], 4, axis=1)})
     data["returns"][7, 4] = np.nan
