@@ -13,6 +13,7 @@ from service.errors import Refusal
 from service.processes.messages import Reply
 from service.processes.pool import Pool, ProcessDiedError
 from service.settings import Settings
+from service.storage.room import RoomForResults
 from service.storage.work import Attempt, Work
 
 logger = logging.getLogger(__name__)
@@ -24,7 +25,6 @@ _REPORT_SECONDS = 0.25
 _RETRY_SECONDS = 0.5
 _BUNDLE_SECONDS = 1.0
 _MOST_FETCHES = 6
-_LONGEST_REDIS_VALUE = 500 * 2**20
 _CRASHED = (
     f"The process computing this job died {MOST_ATTEMPTS} times, most likely for lack of memory. "
     "Make the problem smaller, or give the workers more memory."
@@ -32,12 +32,12 @@ _CRASHED = (
 
 
 class Runner:
-    def __init__(self, work: Work, pool: Pool, settings: Settings) -> None:
+    def __init__(self, work: Work, room: RoomForResults, pool: Pool, settings: Settings) -> None:
         self._work = work
+        self._room = room
         self._pool = pool
         self._workers = settings.workers
         self._job_seconds = settings.job_seconds
-        self._longest_result = min(_LONGEST_REDIS_VALUE, settings.max_store_bytes)
         self._seats = asyncio.Semaphore(settings.workers)
         self._turnstile = asyncio.Lock()
 
@@ -99,12 +99,12 @@ class Runner:
     async def _move_on(
         self, ticket: str, holder: str, most_attempts: int, ended: Attempt, reply: Reply | None
     ) -> Attempt | None:
-        if reply and len(reply.body) > self._longest_result:  # saving it would be retried for ever
-            detail = (
-                f"The answer has {len(reply.body):,} bytes, but a job's result may have "
-                f"{self._longest_result:,}. Ask for less, or call the route directly."
-            )
-            reply = Reply.refusing(Refusal("too_large", detail))
+        if (
+            reply
+            and reply.status == 200
+            and (refusal := await _persist(self._room.refusal_of, len(reply.body)))
+        ):
+            reply = Reply.refusing(refusal)
         following = await _persist(self._work.move_on, ticket, holder, most_attempts, ended.work_id, reply)
         if reply:
             logger.info("Job ended", extra={"job": ended.work_id, "status": reply.status})

@@ -18,6 +18,7 @@ from service.processes.nursery import Nursery
 from service.processes.pool import Pool
 from service.settings import Settings
 from service.storage.connection import connect_async
+from service.storage.room import RoomForResults
 from service.storage.work import Work
 
 logger = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ async def open_backend(settings: Settings, nursery: Nursery, stop: asyncio.Event
         work = Work(redis, settings.retention_seconds)
         dispatcher = Dispatcher(work, engine, review_seconds=settings.lease_seconds)
         async with in_background(dispatcher.run()), in_background(_watch_store(redis)):
-            working = asyncio.create_task(_work_until(stop, engine, work, nursery, settings))
+            working = asyncio.create_task(_work_until(stop, engine, work, redis, nursery, settings))
             try:
                 yield Backend(settings, nursery, redis, dispatcher)
             finally:
@@ -70,13 +71,13 @@ async def open_backend(settings: Settings, nursery: Nursery, stop: asyncio.Event
 
 
 async def _work_until(
-    stop: asyncio.Event, engine: Engine, work: Work, nursery: Nursery, settings: Settings
+    stop: asyncio.Event, engine: Engine, work: Work, redis: Redis, nursery: Nursery, settings: Settings
 ) -> None:
     if not settings.workers:
         return
     # The engine delivers no more than there are processes, so work waits only for a killed one's slot.
     pool = Pool(nursery, settings.workers, settings.workers, settings.job_seconds, _JOB_NICENESS)
-    runner = Runner(work, pool, settings)
+    runner = Runner(work, RoomForResults(redis, settings), pool, settings)
     deliveries = [asyncio.create_task(engine.deliver(runner.run)) for _ in range(settings.workers)]
     for delivery in deliveries:
         # A service whose workers have failed must not go on looking healthy.

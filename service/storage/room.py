@@ -3,12 +3,16 @@
 from typing import Any
 
 from redis import Redis
+from redis.asyncio import Redis as AsyncRedis
 
+from service.errors import Refusal
 from service.limits import Limits
 from service.storage.connection import PREFIX, lua, store_full
 
 # The rest of Redis's own limit is left for the results of the jobs that are already accepted.
 _SHARE_OF_MAXMEMORY = 0.9
+_LONGEST_VALUE = 500 * 2**20  # Redis refuses any above 512 MiB
+_UNCHECKED_BYTES = 2**20
 
 
 def capacity(memory: dict[str, Any], limits: Limits) -> int:
@@ -33,3 +37,27 @@ def check_writable(redis: Redis, limits: Limits) -> None:
 def _shortfall(redis: Redis, size: int, limits: Limits) -> int:
     memory = redis.info("memory")
     return int(memory["used_memory"]) + size - capacity(memory, limits)
+
+
+class RoomForResults:
+    """Accepted jobs may fill the store to twice its limit, but not until the machine runs out of memory."""
+
+    def __init__(self, redis: AsyncRedis, limits: Limits) -> None:
+        self._redis = redis
+        self._longest = min(_LONGEST_VALUE, limits.max_store_bytes)
+        self._ceiling = 2 * limits.max_store_bytes
+        self._unchecked = 0
+
+    async def refusal_of(self, size: int) -> Refusal | None:
+        if size > self._longest:
+            return Refusal(
+                "too_large",
+                f"The answer has {size:,} bytes, but a job's result may have {self._longest:,}. "
+                "Ask for less, or call the route directly.",
+            )
+        self._unchecked += size
+        if self._unchecked > _UNCHECKED_BYTES:
+            if (await self._redis.info("memory"))["used_memory"] + size > self._ceiling:
+                return store_full()
+            self._unchecked = 0
+        return None

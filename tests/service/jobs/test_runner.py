@@ -86,3 +86,12 @@ def test_a_jobs_time_limit_does_not_advise_a_job(tmp_path):
         reply = server.result(submit(server, unique(seconds=60)))
     assert problem(reply) == (422, "time_limit")
     assert reply.json()["detail"].endswith("or raise SPARSEFOLIO_JOB_SECONDS.")
+
+
+def test_results_stop_at_twice_the_stores_limit(tmp_path):
+    with Server(tmp_path, PROBES, max_store_bytes=STORE_BYTES) as server:
+        batch = submit_batch(server, [unique(padding=STORE_BYTES // 10) for _ in range(25)])
+        results = server.batch_results(batch["id"])
+    saved = sum(result["state"] == "succeeded" for result in results)
+    assert 10 <= saved < 20
+    assert all("The store is full" in result["error"]["detail"] for result in results if not result["answer"])

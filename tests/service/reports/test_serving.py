@@ -1,8 +1,10 @@
+import asyncio
 import os
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,10 +12,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from examples import simulate
+from service.errors import Refusal
 from service.http.negotiation import prefers_html
 from service.kinds import KINDS
+from service.processes.nursery import Nursery
+from service.processes.pool import Pool
 from service.reports import render_report
+from service.settings import Settings
 from tests.server import ROOT, Server
+from tests.service.probing import PROBES
 from tests.service.reports.samples import Page, request_for
 
 HTML = {"Accept": "text/html"}
@@ -87,6 +94,19 @@ def test_a_job_gives_its_report(server):
 def test_an_error_stays_a_problem_document(server):
     reply = server.client.post("/v1/optimize", json={"<script>": 1}, headers=HTML)
     assert (reply.status_code, reply.headers["content-type"]) == (422, "application/problem+json")
+
+
+def test_a_report_that_runs_out_of_time_advises_json():
+    settings = Settings(redis_url="unix:///unused")
+
+    async def draw(nursery):
+        pool = Pool(nursery, size=1, max_waiting=0, max_wait=1)
+        await pool.run(
+            {"name": "report", "kind": "optimize", "request_id": "1"}, [b"{}"], seconds=-1
+        )  # no grace
+
+    with closing(Nursery(settings, PROBES)) as nursery, pytest.raises(Refusal, match="Ask for JSON"):
+        asyncio.run(draw(nursery))
 
 
 def test_the_openapi_document_offers_html_where_there_are_reports(server):

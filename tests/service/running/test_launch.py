@@ -50,10 +50,10 @@ def test_a_worker_needs_a_store(tmp_path):
 
 
 def test_an_api_without_workers_queues_jobs_and_takes_cancelled_ones_out_again(server):
-    batch = submit_batch(server, [unique() for _ in range(120)])
+    batch = submit_batch(server, [unique() for _ in range(1_500)])
     with redis.Redis.from_url(server.redis_url) as store:
         [stream] = wait_for(lambda: store.keys("sparsefolio:docket-*:stream"))
-        wait_for(lambda: store.xlen(stream) == 120)
+        wait_for(lambda: store.xlen(stream) == 60)  # bundles of 25
         server.client.delete(f"/v1/batches/{batch['id']}")
         wait_for(lambda: store.xlen(stream) == 0)
 
