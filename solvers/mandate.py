@@ -12,6 +12,7 @@ from solvers.frontier_search import fit_frontier_point
 from solvers.goals import FrontierPoint, Goal, Nearest, PlainGoal, QuadraticGoal, goalless
 from solvers.group_selection import LeastVolatile, Selection
 from solvers.holdings import choose_support
+from solvers.holdings.conflicts import under_limits
 from solvers.holdings.limits import CountLimits
 from solvers.penalties import Penalty
 from solvers.problem import Problem, Solution, Trading
@@ -28,7 +29,12 @@ class Mandate:
 
 def fit_mandate(mandate: Mandate, effort: Effort, start: Solution | None = None) -> Fit:
     """Solve the convex relaxation; then apply the group selection, and then the count limits."""
-    relaxed = _fit_relaxed(mandate, effort, start)
+    try:
+        relaxed = _fit_relaxed(mandate, effort, start)
+    except Infeasible as failure:
+        if not mandate.limits:
+            raise
+        raise Infeasible(under_limits(failure.clashes, mandate.base, mandate.limits, effort)) from None
     if mandate.selection:
         return _fit_selected(mandate, mandate.selection, relaxed, effort)
     current = mandate.base.trading.current if mandate.base.trading else None

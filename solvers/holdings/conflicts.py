@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.effort import Effort
-from solvers.failures import Clash, check_deadline
+from solvers.failures import Clash, TimeLimit, check_deadline
 from solvers.goals import Nearest, goalless
 from solvers.holdings.counting import is_ruled_out
 from solvers.holdings.feasibility import POOLS, decide
 from solvers.holdings.limits import CountLimits
 from solvers.holdings.options import Options
-from solvers.problem import Problem, Rows, Solution, Trading
+from solvers.problem import Certificate, Problem, Rows, Solution, Trading
 
 _NODES = 200
 _PROOF_ALLOWANCE = 48_000  # options handed to HiGHS while the set is cut down
@@ -24,7 +24,23 @@ _FARTHEST = 10**12  # steps
 
 def explain(options: Options, guide: Solution, effort: Effort) -> list[Clash]:
     inquiry = _Inquiry(options, guide, effort)
-    members = inquiry.needed(_members(options))
+    return _with_changes(inquiry, inquiry.needed(_members(options)))
+
+
+def under_limits(clashes: list[Clash], problem: Problem, limits: CountLimits, effort: Effort) -> list[Clash]:
+    """Clashes among the convex constraints alone, with changes that are enough under `limits` too."""
+    if (problem.lower > problem.upper).any() or (problem.rows.lower > problem.rows.upper).any():
+        return clashes
+    weights = np.clip(problem.trading.current if problem.trading else 0.0, problem.lower, problem.upper)
+    guide = Solution(weights, np.zeros(len(problem.rows.lower) + 2), Certificate(math.inf, math.inf), 0)
+    with np.errstate(all="ignore"):
+        try:
+            return _with_changes(_Inquiry(Options(problem, limits), guide, effort), clashes)
+        except TimeLimit:  # the proof stands
+            return [replace(clash, change=None) for clash in clashes]
+
+
+def _with_changes(inquiry: "_Inquiry", members: list[Clash]) -> list[Clash]:
     return [
         replace(member, change=inquiry.least_change(member) if place < _MOST_EXPLAINED else None)
         for place, member in enumerate(members)

@@ -18,6 +18,7 @@ CLASHES = [
         {"constraints": {"max_weight": 0.15, "linear": [IDLE]}},
         {"budget": 0.75, "max_weight": 0.2},
     ),
+    ("optimize", {"constraints": {"max_weight": 0.1, "max_holdings": 2}}, {"budget": 0.2, "max_weight": 0.5}),
     ("optimize", {"constraints": {"min_weight": 0.3}}, {"budget": 1.5, "min_weight": 0.2}),
     (
         "optimize",
@@ -68,7 +69,8 @@ def test_only_the_clashing_constraints_are_named_and_each_change_works(kind, fie
     assert problem.code == "infeasible"
     assert {conflict.constraint: conflict.suggested for conflict in problem.conflicts} == expected
     for conflict in problem.conflicts:
-        assert ask(kind, data=MARKET, **changed(fields, conflict)).status == "optimal"
+        status = "heuristic" if "max_holdings" in fields["constraints"] else "optimal"
+        assert ask(kind, data=MARKET, **changed(fields, conflict)).status == status
 
 
 def test_a_turnover_limit_that_is_too_tight_says_how_much_is_needed():
