@@ -34,8 +34,8 @@ def refusing_failures(formulation: Formulation | None = None) -> Iterator[None]:
 def refusal_for(failure: failures.SolverFailure, formulation: Formulation | None) -> Refusal:
     if isinstance(failure, failures.TimeLimit):
         detail = (
-            "The time limit passed before an answer was certified. Raise solver.time_limit, or send "
-            "the request to /v1/jobs."
+            "The time limit passed before an answer was certified. If you set solver.time_limit, raise it. "
+            "It cannot exceed the server's own limit, which is longer for requests sent to /v1/jobs."
         )
         return Refusal("time_limit", detail)
     if isinstance(failure, failures.NotCovered):

@@ -61,12 +61,13 @@ def read_history(table: Table, benchmark: Benchmark | None, missing: str) -> His
             field, 'No asset is left: each has a missing value. Try data.missing "drop_periods".'
         )
     names = tuple(name for position, name in enumerate(table.assets) if position != column)
+    dates = None if table.dates is None else tuple(table.dates[row] for row in rows.tolist())
     return History(
         Universe(names, kept[is_asset].nonzero()[0]),
         returns if kept.all() else np.ascontiguousarray(returns[:, kept]),
         series if column is None else returns[:, column].copy(),
-        None if table.dates is None else tuple(table.dates[row] for row in rows.tolist()),
-        periods_per_year(table.dates),
+        dates,
+        _year(table, dates),
         (*_drop_notices(table, lost, dropped), *extreme_returns(table, returns, rows, dropped)),
     )
 
@@ -123,6 +124,14 @@ def _returns_over(
         # Prices keep the move across a gap, so the benchmark is compounded across it.
         series = np.multiply.reduceat(1 + series[: rows[-1]], rows[:-1]) - 1 if len(rows) > 1 else series[:0]
     return values[1:] / values[:-1] - 1, series, rows[1:]
+
+
+def _year(table: Table, kept_dates: tuple[str, ...] | None) -> float | None:
+    """Dropping prices lengthens the periods. Dropping returns does not, but can leave only weekdays."""
+    kept = periods_per_year(kept_dates)
+    if kept == 252 or (kept and (table.kind == "prices" or kept_dates == table.dates)):
+        return kept
+    return periods_per_year(table.dates)
 
 
 def _drop_notices(table: Table, lost: Indices, dropped: Mask) -> list[Notice]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from api_schemas.backtests import BacktestRequest
+from api_schemas.base import Notice
 from api_schemas.requests import Benchmark
 from service.context import Context
 from service.errors import invalid_data, invalid_request
 from service.portfolios.history import History, read_history
 from service.portfolios.tables import inline_table, stored_part
-from service.portfolios.universe import Universe
+from service.portfolios.universe import Universe, listed
 from service.studies.stages import placed
 from service.table import Table
 from solvers.arrays import Matrix, Vector
@@ -35,6 +36,19 @@ class BacktestData:
         if len(eligible) < len(since):
             universe, returns = Universe(universe.names, universe.kept[eligible]), returns.take(eligible, 1)
         return History(universe, returns, None if benchmark is None else benchmark[rows], None, None)
+
+    def gap_notices(self, rows: range, window: int) -> list[Notice]:
+        """Gaps inside an asset's history, such as another market's holidays, can shut it out unnoticed."""
+        known, ends = ~np.isnan(self.history.returns), np.array(rows)
+        listed_by = known.argmax(axis=0) <= ends[:, None] - window
+        alive = listed_by & (len(known) - known[::-1].argmax(axis=0) >= ends[:, None]) & known.any(axis=0)
+        shut_out = alive & (self.complete_since[ends - 1] > ends[:, None] - window)
+        names = [self.history.universe.kept_names[asset] for asset in np.flatnonzero(shut_out.any(axis=0))]
+        message = (
+            f"Gaps kept these assets out of some windows: {listed(names)}. If the gaps are holidays, "
+            'set data.missing to "drop_periods".'
+        )
+        return [Notice(code="assets_ineligible", message=message)] if names else []
 
     def date(self, row: int) -> str | None:
         return self.history.dates[row] if self.history.dates else None

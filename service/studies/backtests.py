@@ -53,7 +53,7 @@ def run_backtest(study: BacktestRequest, context: Context) -> BacktestAnswer:
             periods_per_year=year,
             strategies={name: _result(walk, year) for name, walk in walks.items()},
             comparisons=[_comparison(first, second, walks) for first, second in combinations(names, 2)],
-            warnings=list(data.history.warnings),
+            warnings=[*data.history.warnings, *data.gap_notices(rows, study.window)],
         )
 
 

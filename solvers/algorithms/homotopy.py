@@ -86,7 +86,7 @@ class _Path:
             check_deadline(self.deadline)
             weights, forces = self._lines()
             slacks = self.kinks.slacks(weights, forces)
-            # Once the free assets span all others, every idle force vanishes with the strength, and no sooner.
+            # Once the free assets span all others, idle forces vanish with the strength, and no sooner.
             rounding = _STILL * self.deviations * (self.deviations @ np.abs(weights[0]))
             slacks[0][(np.abs(slacks[0]) <= rounding[:, None]) & ~self.kinks.free[:, None]] = 0
             closing = sense * slacks[1] < -_STILL * self.charge * ~self.kinks.free[:, None]

@@ -27,6 +27,7 @@ def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterato
     room = _FIRST_SIZE if np.count_nonzero(weights) < _FIRST_SIZE else _FIRST_SIZE // 2
     assets = _promising(attempt, weights, multipliers, duals["rest"], np.zeros(0, dtype=np.intp), room)
     admm, part, accuracy, regroupings, bursts_here = None, None, _FIRST_ACCURACY, 0, 0
+    offered = math.inf  # the residual of the last estimate; one that is no better is not worth a try
     for burst in range(1, _MOST_BURSTS + 1):
         if not admm:
             part = part or (problem if len(assets) == problem.size else problem.restricted(assets))
@@ -54,8 +55,9 @@ def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterato
             admm, part, regroupings = None, None, regroupings + 1
             rho = min(rho * min(max(balance, 0.5), 3), stiffest)
             continue
-        if residual <= accuracy or bursts_here >= 16:
+        if residual <= accuracy or (bursts_here >= 16 and residual < offered / 2):
             yield weights.copy(), multipliers
+            offered = residual
             accuracy = min(accuracy, residual) / _TIGHTEN
             if accuracy < 1e-10:
                 return

@@ -111,6 +111,16 @@ def test_the_year_is_inferred_from_the_dates(sample, unit, step, periods):
     assert metrics.annualized_volatility == pytest.approx(metrics.volatility * periods**0.5)
 
 
+@pytest.mark.parametrize("kind", ["returns", "prices"])
+def test_dropping_the_weekends_shortens_the_year(sample, kind):
+    days = np.datetime64("2024-01-01") + np.arange(120)
+    values = sample.returns.copy() if kind == "returns" else prices_of(sample.returns)[1:]
+    values[~np.is_busday(days), 0] = np.nan
+    data = {kind: values, "dates": days.astype(str).tolist(), "missing": "drop_periods"}
+    metrics = ask("optimize", data=data).metrics
+    assert metrics.annualized_volatility == pytest.approx(metrics.volatility * 252**0.5)
+
+
 def test_without_dates_nothing_is_annualized(sample):
     assert ask("optimize", data={"returns": sample.returns}).metrics.annualized_volatility is None
 

@@ -228,3 +228,16 @@ def test_limits_the_deadline_and_progress_hold():
     ask("backtest", study(include_weights=False), limits=limits, report_progress=seen.append)
     assert seen == pytest.approx(np.arange(6) / 6)
     assert refusal("backtest", study(), deadline=0.0).code == "time_limit"
+
+
+def test_only_gaps_inside_a_history_are_warned_of():
+    returns = simulate(60, 4)
+    returns[:25, 0] = returns[50:, 1] = returns[30, 2] = np.nan
+    study = {
+        "data": {"returns": returns},
+        "window": 20,
+        "strategies": {"plain": {"kind": "optimize", "request": {}}},
+    }
+    (warning,) = ask("backtest", study)["warnings"]
+    assert warning["code"] == "assets_ineligible"
+    assert "windows: asset_2." in warning["message"]
