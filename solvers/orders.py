@@ -39,6 +39,23 @@ class Rebalance:
     lower: Vector
     upper: Vector
     limits: CountLimits
+    stubs: Vector | float = 0.0  # the part of each holding that is less than a share, and cannot be sold
+
+    def without_stubs(self) -> "Rebalance":
+        """The same trades, as seen from holdings of whole shares."""
+        stubs = np.where(self.current * self.target < 0, 0, self.stubs)
+        closes = np.abs(self.target) <= np.abs(stubs)
+        shift = np.where(closes, 0, stubs)
+        target = np.where(closes, 0, self.target - stubs)
+        return Rebalance(
+            self.current - stubs,
+            target,
+            self.lots,
+            self.costs,
+            self.lower - shift,
+            self.upper - shift,
+            self.limits,
+        )
 
     @property
     def least_cash(self) -> float:
@@ -50,12 +67,12 @@ class Rebalance:
 @dataclass(frozen=True, eq=False)
 class Rounded:
     lots: Vector  # whole numbers, of no meaning where a position is closed
-    trades: Vector  # exactly minus `current` where a position is closed
+    trades: Vector  # exactly minus the whole shares held, where a position is closed
     cash: float
 
 
 def round_to_lots(rebalance: Rebalance) -> Rounded:
-    ladder = _Ladder(rebalance)
+    ladder = _Ladder(rebalance.without_stubs(), 1 - math.fsum(rebalance.current) - rebalance.least_cash)
     for low, high in ladder.ranges():
         if candidates := list(ladder.candidates(low, high)):
             lots = min(candidates, key=lambda lots: float(ladder.misses(lots).sum()))
@@ -66,7 +83,8 @@ def round_to_lots(rebalance: Rebalance) -> Rounded:
 class _Ladder:
     """Each asset's possible trades, by number of lots. A rung that would pass zero closes the position."""
 
-    def __init__(self, rebalance: Rebalance) -> None:
+    def __init__(self, rebalance: Rebalance, cash: float) -> None:
+        self._cash = cash
         self.rebalance, self.wanted = rebalance, rebalance.target - rebalance.current
         current, target = rebalance.current, rebalance.target
         self.is_priced = ~np.isnan(rebalance.lots)
@@ -93,10 +111,6 @@ class _Ladder:
 
     def spare(self, lots: Vector) -> float:
         return self._cash - float(self.outlays(lots).sum())
-
-    @cached_property
-    def _cash(self) -> float:
-        return 1 - math.fsum(self.rebalance.current) - self.rebalance.least_cash
 
     def _within(self, rungs: Range, least: Vector, most: Vector) -> Range:
         """The `rungs` whose trades lie from `least` to `most`; failing any, the nearest to the target."""

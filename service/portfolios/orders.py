@@ -26,6 +26,10 @@ def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, lis
     assert book
     base, value = formulation.mandate.base, request.orders.portfolio_value
     prices, lot_sizes = _prices_and_lots(request.orders, universe, book.current, weights)
+    held = np.nan_to_num(book.current * value / prices)
+    whole = _whole(held, np.minimum(lot_sizes, 1))
+    is_whole = np.abs(held - whole) <= _TOLERANCE * np.abs(held)
+    stubs = np.where(is_whole, 0, book.current - whole * prices / value)
     rebalance = Rebalance(
         book.current,
         weights,
@@ -34,6 +38,7 @@ def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, lis
         universe.spread(base.lower),
         universe.spread(base.upper),
         formulation.mandate.limits or CountLimits(),
+        stubs,
     )
     try:
         rounded = round_to_lots(rebalance)
@@ -46,10 +51,8 @@ def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, lis
         ) from None
 
     trades, after = rounded.trades, book.current + rounded.trades
-    closed = (after == 0) & (trades != 0)
-    held = np.where(closed, book.current * value / prices, 0)
-    is_whole = np.abs(held - held.round()) <= _TOLERANCE * np.abs(held)
-    shares = np.where(closed, -np.where(is_whole, held.round(), held), rounded.lots * lot_sizes)
+    closed = (trades == stubs - book.current) & ((weights != book.current) | (trades != 0))
+    shares = np.where(closed, -whole, rounded.lots * lot_sizes)
     costs = book.costs(trades) * value
     orders = [
         Order(
@@ -68,8 +71,13 @@ def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, lis
         weights=universe.keyed(after),
         drift=float(np.abs(after - weights).sum()),
     )
-    lots_off = np.abs(shares / lot_sizes - (shares / lot_sizes).round()) > _TOLERANCE
-    return answer, _notices(formulation, weights, after, ~is_whole & lots_off)
+    return answer, _notices(formulation, weights, np.where(closed, 0, after), closed & ~is_whole)
+
+
+def _whole(shares: Vector, units: Vector) -> Vector:
+    """Rounded towards zero, so that no sale exceeds the holding, but for the rounding error of its weight."""
+    whole: Vector = np.trunc(shares / units * (1 + _TOLERANCE)) * units
+    return whole
 
 
 def _named(universe: Universe, among: Mask) -> str:
@@ -109,7 +117,7 @@ def _notices(formulation: Formulation, target: Vector, after: Vector, fractional
     if fractional.any():
         message = (
             f"current and portfolio_value imply a fraction of a share in {_named(universe, fractional)}, "
-            "and the order closes exactly that. If you hold whole shares, give current as "
+            "which is left when the whole shares are closed. If you hold whole shares, give current as "
             "shares x price / portfolio_value, unrounded."
         )
         notices.append(Notice(code="fractional_shares", message=message))

@@ -41,10 +41,39 @@ def test_a_sell_off_closes_an_odd_lot_to_the_last_share():
     assert not answer.warnings
 
 
-def test_closing_a_fraction_of_a_share_is_pointed_out():
+def test_closing_a_position_sells_whole_shares_and_points_out_the_fraction():
     answer = ask("rebalance", **request(current={"B": 0.1}, constraints={"max_weight": {"B": 0}}))
-    assert answer.orders.orders[0].shares == pytest.approx(-10_000 / 123.4)
+    assert answer.orders.orders[0].shares == -81
+    assert answer.orders.weights["B"] * 1e5 == pytest.approx(10_000 - 81 * 123.4)
+    assert list(warnings(answer)) == ["fractional_shares"]
     assert "in B," in warnings(answer)["fractional_shares"]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_weights_give_whole_shares_that_the_cash_pays_for(data, seed):
+    rng = np.random.default_rng(seed)
+    current, prices = rng.dirichlet(np.ones(12)) * (rng.random(12) < 0.8), rng.uniform(5, 900, 12)
+    value, fee = rng.choice([5e3, 1e6]), 0.002
+    orders = ask(
+        "rebalance",
+        data=data,
+        current=current.tolist(),
+        costs={"buy": fee, "sell": fee, "horizon": 1e4},
+        constraints={"long_only": bool(seed % 2), "max_weight": {"S0": 0, "S1": 0}},
+        orders={
+            "prices": prices.tolist(),
+            "portfolio_value": float(value),
+            "lot_size": int(rng.choice([1, 10])),
+        },
+    ).orders
+    shares = np.zeros(12)
+    for order in orders.orders:
+        shares[data["assets"].index(order.asset)] = order.shares
+    cash = value * (1 - current.sum()) - shares @ prices - fee * np.abs(shares) @ prices
+    assert (shares == shares.round()).all()
+    assert 0 <= orders.cash_left == pytest.approx(cash, abs=1e-6)
+    assert list(orders.weights.values()) == pytest.approx(current + shares * prices / value, abs=1e-12)
+    assert seed % 2 == 0 or min(orders.weights.values()) >= 0
 
 
 def test_a_dropped_asset_is_sold(data):
