@@ -15,6 +15,7 @@ from benchmarks.markets import market, stock_market
 from benchmarks.measuring import best_time, duration, print_table, times
 from service.context import Context
 from service.kinds import KINDS
+from service.processes.allocator import collect_rarely, keep_freed_memory
 from solvers.arrays import Matrix
 
 POINTS = 100
@@ -79,6 +80,8 @@ def _backtest_row(industries: Matrix) -> list[str]:
 
 
 def main() -> None:
+    collect_rarely()  # as in the service's computing processes
+    keep_freed_memory()
     sample = market("ff30", 1087, 30)
     industries = sample.returns[522:1087]  # 1970-01 to 2017-01
     with threadpool_limits(1):

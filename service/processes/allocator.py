@@ -1,6 +1,7 @@
-"""How this process takes memory from the system."""
+"""How a computing process manages its memory."""
 
 import ctypes
+import gc
 import platform
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
@@ -12,3 +13,9 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
+
+
+def collect_rarely() -> None:
+    """A path builds some 100,000 objects that all stay alive, and walking them took a quarter of its time."""
+    gc.freeze()
+    gc.set_threshold(100_000)

@@ -1,7 +1,6 @@
 """The process that loads the solvers once, and forks a computing process whenever the service asks."""
 
 import contextlib
-import gc
 import importlib
 import os
 import signal
@@ -13,7 +12,7 @@ from service import pipeline
 from service.context import Context
 from service.fingerprints import Fingerprints
 from service.logs import start_logging
-from service.processes.allocator import keep_freed_memory
+from service.processes.allocator import collect_rarely, keep_freed_memory
 from service.processes.tasks import Tasks
 from service.settings import Settings
 
@@ -32,7 +31,7 @@ def main() -> None:
     with contextlib.suppress(Exception):
         first = next(iter(kinds.values()))
         pipeline.answer(first, orjson.dumps(first.example), Context())
-    gc.freeze()
+    collect_rarely()
     keep_freed_memory()
     try:
         while descriptors := socket.recv_fds(service, 1, 1)[1]:
