@@ -1,8 +1,9 @@
 """The answers that hold one portfolio, and estimates."""
 
+from dataclasses import dataclass
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, with_config
 
 from api_schemas.base import AnswerModel, Notice
 from api_schemas.metrics import Metrics, ScenarioRisk, Tracking
@@ -10,7 +11,10 @@ from api_schemas.shapes import Rows
 from api_schemas.tuning import TuningReport
 
 
-class Group(AnswerModel):
+# A path has tens of thousands of groups, and a model takes several times as long to build.
+@with_config(AnswerModel.model_config)
+@dataclass(slots=True)
+class Group:
     """Assets whose weights are exactly equal in size."""
 
     weight: float

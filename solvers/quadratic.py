@@ -51,8 +51,12 @@ class Dense:
     def times(self, weights: Vector) -> Vector:
         if len(weights) > 160:
             held = weights.nonzero()[0]
-            if 5 * len(held) < len(weights):
-                return weights[held] @ self.matrix[held]
+            if 3 * len(held) < len(weights):
+                if len(held) * len(weights) <= 3 * _CACHED:
+                    return weights[held] @ self.matrix[held]
+                # A sparse product reads the held rows where they lie, without copying them.
+                row = _membership(held, weights[held], np.zeros(1, dtype=np.intp), len(weights))
+                return np.ravel(row @ self.matrix)
             return blas.dsymv(1.0, self.matrix.T, weights)
         product: Vector = self.matrix.dot(weights)
         return product

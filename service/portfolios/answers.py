@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from api_schemas.answers import (
     Certificate,
@@ -33,8 +32,6 @@ from solvers.goals import Nearest, Replication
 from solvers.group_selection import median_partial_correlations
 from solvers.metrics import Risk, risk_of
 from solvers.sorted_l1 import ranked_by_size
-
-_GROUPS = TypeAdapter(list[Group])
 
 
 def build_answer(formulation: Formulation, fit: Fit, report: SolverReport) -> PortfolioAnswer:
@@ -125,10 +122,7 @@ def _groups(formulation: Formulation, weights: Vector) -> list[Group]:
     spans = zip(
         np.abs(weights[order[starts]]).tolist(), pairwise([*starts.tolist(), len(order)]), strict=True
     )
-    # A path has tens of thousands of groups, and one call builds them faster than one for each.
-    groups = _GROUPS.validate_python(
-        {"weight": size, "assets": members[start:end]} for size, (start, end) in spans
-    )
+    groups = [Group(size, members[start:end]) for size, (start, end) in spans]
     is_slope = isinstance(formulation.mandate.penalty, penalties.Slope)
     if is_slope and isinstance(market, ObservedMarket) and market.history.benchmark is not None:
         medians = median_partial_correlations(market.history.returns, market.history.benchmark, weights)
