@@ -1,9 +1,11 @@
 """The engine beside its peers: the same problems, one thread each, in one run."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.oracle import violation
 
 STRENGTH = 3e-6
+ROUNDS = 5
+SLOW = 3.0  # seconds; such a run is not repeated
 
 
 @dataclass(frozen=True)
@@ -129,8 +133,20 @@ def cases() -> Iterator[Case]:
     )
 
 
+def race(calls: list[Callable[[], Any]]) -> list[tuple[float, Any, float]]:
+    """Each call's best time, result and peak memory. Turns are taken, as a machine's speed drifts."""
+    best = [(math.inf, None, 0.0)] * len(calls)
+    for _ in range(ROUNDS):
+        for place, call in enumerate(calls):
+            if not SLOW < best[place][0] < math.inf:
+                (seconds, result), memory = isolated(partial(best_time, call, 0.4, 2000))
+                best[place] = min(seconds, best[place][0]), result, max(memory, best[place][2])
+    return best
+
+
 def compare(case: Case) -> Iterator[list[str]]:
-    (seconds, solution), memory = isolated(lambda: best_time(lambda: solve(case.build()), most=2000))
+    calls = [lambda: solve(case.build()), *(prepare() for prepare in case.rivals.values())]
+    (seconds, solution, memory), *rivals = race(calls)
     problem, ours = case.build(), solution.weights
     residual = f"KKT {solution.certificate.kkt_residual:.0e}"
     yield [
@@ -144,8 +160,7 @@ def compare(case: Case) -> Iterator[list[str]]:
         "",
         f"{violation(problem, ours):.0e}",
     ]
-    for peer, prepare in case.rivals.items():
-        (theirs, weights), memory = isolated(partial(best_time, prepare(), most=2000))
+    for peer, (theirs, weights, memory) in zip(case.rivals, rivals, strict=True):
         excess = (problem.objective(weights) - problem.objective(ours)) / abs(problem.objective(ours))
         errors = [np.abs(weights - ours).max(), excess, violation(problem, weights)]
         yield [

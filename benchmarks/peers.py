@@ -166,10 +166,11 @@ def with_cvxpy(problem: Problem) -> Call:
 
 
 def with_sortedl1(returns: Matrix, target: Vector, lambdas: Vector) -> Call:
+    """At a tolerance of 1e-8 it stalls on this problem; 1e-7 is within about 1e-8 of every weight."""
     unit = float(returns.std())
     columns = np.asfortranarray(returns / unit)
     model = sortedl1.Slope(
-        lam=lambdas / lambdas[0], alpha=lambdas[0] / unit**2, fit_intercept=False, tol=1e-8, max_iter=10**6
+        lam=lambdas / lambdas[0], alpha=lambdas[0] / unit**2, fit_intercept=False, tol=1e-7, max_iter=10**4
     )
     return lambda: np.ravel(model.fit(columns, target / unit).coef_)
 

@@ -38,6 +38,17 @@ def cholesky(matrix: Matrix, fallback: float | Vector, damping: float = _DAMPING
     raise np.linalg.LinAlgError("the matrix is not positive semidefinite")
 
 
+def cholesky_solver(factor: Matrix) -> Solve:
+    def solve(right: Vector) -> Vector:
+        if right.ndim > 1 or len(right) < 100:
+            return lapack.dpotrs(factor, right, lower=1)[0]
+        # For one long vector, two triangular solves take half the time of LAPACK's.
+        solved: Vector = blas.dtrsv(factor, blas.dtrsv(factor, right, lower=1), lower=1, trans=1)
+        return solved
+
+    return solve
+
+
 @dataclass(frozen=True, eq=False)
 class Dense:
     """A symmetric positive semidefinite matrix."""
@@ -94,17 +105,11 @@ class Dense:
     def factorised(self, fallback: float) -> tuple[Solve, bool]:
         """A solver for Q, and whether it is exact (see `cholesky`)."""
         factor, exact = cholesky(self.matrix, fallback)
-        return lambda right: lapack.dpotrs(factor, right, lower=1)[0], exact
+        return cholesky_solver(factor), exact
 
     def inverse(self, shift: float) -> Solve:
-        """The product of a vector with (Q + shift I)^-1: dearer to set up than a solve, cheaper to repeat."""
-        factor, _ = cholesky(self.shifted(shift).matrix, shift)
-        inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
-        return lambda right: (
-            blas.dsymv(1.0, inverse, right, lower=1)
-            if right.ndim == 1
-            else blas.dsymm(1.0, inverse, right, lower=1)
-        )
+        """A solver for Q + shift I. Building the inverse itself would pay only after some hundred uses."""
+        return cholesky_solver(cholesky(self.shifted(shift).matrix, shift)[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solvers.arrays import Indices, Matrix, Vector
-from solvers.quadratic import Dense, Quadratic, Solve, cholesky
+from solvers.quadratic import Dense, Quadratic, Solve, cholesky, cholesky_solver
 
 _SMALLEST = 250  # below this a new factor is cheaper than the bookkeeping
 _MOST_CHANGED = 0.1
@@ -55,7 +55,7 @@ def factor_for(quadratic: Quadratic, free: Indices, fallback: float) -> Quadrati
     if not exact:
         return part
     _latest[quadratic] = free, factor
-    return Factored(quadratic, free, lambda right: lapack.dpotrs(factor, right, lower=1)[0])
+    return Factored(quadratic, free, cholesky_solver(factor))
 
 
 def _bordered(quadratic: Quadratic, free: Indices, base: Indices, factor: Matrix) -> Solve | None:

@@ -13,16 +13,19 @@ from solvers.engine.optimality import forces, gains, separable_gains
 _FIRST_SIZE = 100
 _BURST = 15
 _MOST_BURSTS = 60
-_FIRST_ACCURACY = 3e-3
-_FIRST_RHO = 1.5  # times a typical variance
-_FEW_OUTSIDERS = 0.05  # of the working set; Newton's method takes in that many more cheaply
+_FIRST_ACCURACY = 1.5e-3
+# Times a typical variance. Ranges and norm limits are met sooner with a stiffer start.
+_FIRST_RHO, _FIRST_RHO_WITH_LIMITS = 0.6, 1.8
 _TIGHTEN = 5
 
 
 def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterator[tuple[Vector, Vector]]:
     """Ever better weights and multipliers."""
     problem, scales = attempt.problem, attempt.scales
-    rho, stiffest = _FIRST_RHO * scales.variance, 1e4 * scales.stiffness
+    lower, upper = problem.limit_ends
+    has_limits = bool(((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any())
+    rho = (_FIRST_RHO_WITH_LIMITS if has_limits else _FIRST_RHO) * scales.variance
+    stiffest = 1e4 * scales.stiffness
     duals = {"rest": forces(problem, weights, multipliers)}
     room = _FIRST_SIZE if np.count_nonzero(weights) < _FIRST_SIZE else _FIRST_SIZE // 2
     assets = _promising(attempt, weights, multipliers, duals["rest"], np.zeros(0, dtype=np.intp), room)
@@ -46,7 +49,7 @@ def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterato
         weights, multipliers, duals = _in_full(attempt, admm, assets)
         outsiders = _count_outsiders(attempt, weights, multipliers, duals["rest"], assets)
         balance = _balance(admm, duals["rest"][assets])
-        if outsiders > _FEW_OUTSIDERS * len(assets) or (outsiders and accuracy < _FIRST_ACCURACY / _TIGHTEN):
+        if outsiders:
             held = int(np.count_nonzero(weights))
             # Dropping idle assets keeps the early rounds small; later it could make the set cycle.
             kept = assets if regroupings > 5 else assets[:0]
