@@ -21,7 +21,7 @@ def describe(seed: int) -> str:
     return ", ".join(parts)
 
 
-def main(count: int = 5_000, first: int = 0) -> None:
+def main(count: int = 5_000, first: int = 20_000) -> None:
     verdicts = {seed: judge(hard_problem(seed)) for seed in range(first, first + count)}
     outcomes = Counter(verdict.outcome for verdict in verdicts.values())
     confirmed = Counter(

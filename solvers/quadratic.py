@@ -41,7 +41,7 @@ def cholesky(matrix: Matrix, fallback: float | Vector, damping: float = _DAMPING
 def cholesky_solver(factor: Matrix) -> Solve:
     def solve(right: Vector) -> Vector:
         if right.ndim > 1 or len(right) < 100:
-            return lapack.dpotrs(factor, right, lower=1)[0]
+            return np.asarray(lapack.dpotrs(factor, right, lower=1)[0])
         # For one long vector, two triangular solves take half the time of LAPACK's.
         solved: Vector = blas.dtrsv(factor, blas.dtrsv(factor, right, lower=1), lower=1, trans=1)
         return solved

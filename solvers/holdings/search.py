@@ -24,7 +24,7 @@ def improve(options: Options, solution: Solution, effort: Effort, thoroughness: 
     free = int(np.count_nonzero(~options.is_pin[options.nearest(solution.weights)]))
     rounds = min(max(1, 2 * problem.size // (_POOL + 1), 2 * free // (_MOST_FREE + 1)), _MOST_ROUNDS)
     # With few holdings a step is cheap and each choice matters; with many, local optima differ little.
-    work = thoroughness * min(_MOST_WORK, 80 * problem.size, 180 + 1e9 / (1 + free) ** 4) / rounds**0.5
+    work = thoroughness * min(_MOST_WORK, 80 * problem.size, 500 + 1e9 / (1 + free) ** 4) / rounds**0.5
     for _ in range(rounds):
         solution = _search_pool(options, solution, _pool(options, solution, random), work, random, effort)
     return solution
