@@ -14,13 +14,16 @@ local function drop(entry)
     redis.call('HDEL', sizes, entry)
 end
 
+-- Entries written together would share one time, and then be dropped in the order of their digests.
+local age = tonumber(redis.call('ZRANGE', ages, -1, -1, 'WITHSCORES')[2] or 0)
 for i = 3, #ARGV, 3 do
+    age = math.max(tonumber(now()), age + 0.000002)
     local digest, answer = ARGV[i], ARGV[i + 1]
     drop(digest)
     local key = PREFIX .. 'cache:' .. digest
     redis.call('HSET', key, 'answer', answer, 'datasets', ARGV[i + 2])
     redis.call('EXPIRE', key, seconds)
-    redis.call('ZADD', ages, now(), digest)
+    redis.call('ZADD', ages, string.format('%.6f', age), digest)
     redis.call('HSET', sizes, digest, #answer + OVERHEAD)
     redis.call('HINCRBY', sizes, 'total', #answer + OVERHEAD)
 end
