@@ -134,12 +134,18 @@ def test_records_of_a_later_format_are_refused(server, store):
         assert "format 2" in server.client.get(f"/v1/{path}").json()["detail"]
 
 
-def test_the_cache_drops_its_oldest_answers_and_all_of_them_expire(server, store):
-    requests = [unique(padding=CACHE_BYTES // 5) for _ in range(8)]
+def fill_cache(server, store, count):
+    """Answers are saved a moment after their replies, so wait for the last."""
+    requests = [unique(padding=CACHE_BYTES // 5) for _ in range(count)]
     for request in requests:
         call(server, request)
     newest = requests[-1]["label"].encode()
     wait_for(lambda: any(newest in (store.hget(key, "answer") or b"") for key in store.keys("*:cache:*")))
+    return requests
+
+
+def test_the_cache_drops_its_oldest_answers_and_all_of_them_expire(server, store):
+    requests = fill_cache(server, store, 8)
     assert call(server, requests[-1]).headers["cache-status"] == "sparsefolio; hit"
     keys = store.keys("sparsefolio:cache:*")
     assert 0 < sum(store.hstrlen(key, "answer") for key in keys) <= CACHE_BYTES
@@ -148,8 +154,7 @@ def test_the_cache_drops_its_oldest_answers_and_all_of_them_expire(server, store
 
 
 def test_the_cache_gives_way_to_a_dataset(server, store):
-    for _ in range(4):
-        call(server, unique(padding=CACHE_BYTES // 5))
+    fill_cache(server, store, 4)
     store.config_set("maxmemory", int(store.info("memory")["used_memory"] / 0.9) - 500_000)
     upload(server, wide_returns(500))
     assert len(store.keys("sparsefolio:cache:*")) <= 1
