@@ -10,11 +10,11 @@ from api_schemas.shapes import Matrix, PerAsset, RaggedRows
 AssetName = Annotated[str, Field(min_length=1, max_length=256)]
 
 _FIELDS_OF_FORM = {
-    "returns": {"dates", "missing"},
-    "prices": {"dates", "missing"},
+    "returns": {"dates", "missing", "mean"},
+    "prices": {"dates", "missing", "mean"},
     "covariance": {"mean", "repair"},
     "factor_model": {"mean"},
-    "dataset": {"start", "end", "missing"},
+    "dataset": {"start", "end", "missing", "mean"},
 }
 
 
@@ -27,6 +27,8 @@ class FactorModel(RequestModel):
     """Factors x factors, per period."""
     specific_variance: PerAsset
     """Each asset's own variance, per period."""
+    factors: list[AssetName] | None = None
+    """The names of the loadings' columns, by default `factor_0`, `factor_1`, ..."""
 
 
 class Data(RequestModel):
@@ -53,7 +55,7 @@ class Data(RequestModel):
     missing: Literal["error", "drop_assets", "drop_periods"] = "error"
     """What to do about missing values in a history. A dropped asset stays in the answer with weight 0."""
     mean: PerAsset | None = None
-    """With `covariance` or `factor_model`: every asset's expected return per period."""
+    """Every asset's expected return per period. It replaces an estimated or stored mean."""
     repair: bool = False
     """Replace a `covariance` that is not positive semidefinite by the nearest that is, with a warning."""
 

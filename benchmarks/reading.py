@@ -9,8 +9,8 @@ import pandas as pd
 
 from api_schemas.files import ReadHints
 from benchmarks.measuring import best_time, duration, isolated, print_table, times
-from service.files import read_table
-from service.limits import Limits
+from service.computing.files import read_table
+from service.computing.limits import Limits
 
 ASSETS = 2_000
 BUDGET_SECONDS = 4

@@ -17,8 +17,8 @@ import uvloop
 from api_schemas.shapes import pack
 from benchmarks.markets import stock_market
 from benchmarks.measuring import best_time, print_table
-from service.context import Context
-from service.kinds import KINDS
+from service.computing.context import Context
+from service.computing.kinds import KINDS
 from tests.server import Server, wait_for
 
 ASSETS = 100

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.markets import market, stock_market
 from benchmarks.measuring import best_time, duration, print_table, times
-from service.context import Context
-from service.kinds import KINDS
-from service.processes.allocator import collect_rarely, keep_freed_memory
+from service.computing.context import Context
+from service.computing.kinds import KINDS
+from service.serving.processes.allocator import collect_rarely, keep_freed_memory
 from solvers.arrays import Matrix
 
 POINTS = 100

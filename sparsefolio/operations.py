@@ -2,15 +2,20 @@
 
 import functools
 from collections.abc import Callable, Coroutine
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar, overload
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, overload
 
 from sparsefolio.exchange import Steps
 
-if TYPE_CHECKING:
-    from sparsefolio.clients import AsyncClient, Client
-
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+class Blocking(Protocol):
+    def _run(self, steps: Steps[T]) -> T: ...
+
+
+class Awaiting(Protocol):
+    async def _run(self, steps: Steps[T]) -> T: ...
 
 
 class Operation(Generic[P, T]):
@@ -18,9 +23,9 @@ class Operation(Generic[P, T]):
         self._steps = steps
 
     @overload
-    def __get__(self, client: "Client", owner: type) -> Callable[P, T]: ...
+    def __get__(self, client: Blocking, owner: type) -> Callable[P, T]: ...
     @overload
-    def __get__(self, client: "AsyncClient", owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
+    def __get__(self, client: Awaiting, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
     @overload
     def __get__(self, client: None, owner: type) -> Callable[..., Any]: ...
     def __get__(self, client: Any, owner: type) -> Any:

@@ -10,7 +10,7 @@ from sparsefolio.options import FilePath
 _PROGRAM = """
 import json, sys
 sys.path.insert(0, sys.argv[1])
-from service.reports import render_report
+from service.computing.reports import render_report
 sys.stdout.buffer.write(render_report(sys.argv[2], json.load(sys.stdin.buffer)).encode())
 """
 

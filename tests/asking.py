@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from service.context import Context
-from service.errors import Refusal
-from service.kinds import KINDS
+from service.computing.context import Context
+from service.computing.errors import Refusal
+from service.computing.kinds import KINDS
 
 
 def ask(kind, context=None, /, **request):

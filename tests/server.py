@@ -21,7 +21,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from service.storage.embedded import socket_url
+from service.serving.storage.embedded import socket_url
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from api_schemas.backtests import BacktestAnswer, BacktestRequest
 from benchmarks.markets import Sample, read_sample
-from service.context import Context
-from service.studies.backtests import run_backtest
+from service.computing.context import Context
+from service.computing.studies.backtests import run_backtest
 
 TABLES = ("ff10", "ff30", "ff48_ew", "ff100", "ff_factors5", "hedge_funds", "sp500_daily")
 LONG_ONLY = {"constraints": {"long_only": True}}

@@ -11,13 +11,13 @@ from collections.abc import Generator
 
 import uvicorn
 
-from service.http.app import create_app
-from service.http.resources import open_resources
-from service.processes.allocator import keep_freed_memory
-from service.processes.nursery import Nursery
-from service.running.backend import in_background, open_backend
-from service.settings import Settings
-from service.storage.embedded import EmbeddedStore
+from service.serving.backend import in_background, open_backend
+from service.serving.http.app import create_app
+from service.serving.http.resources import open_resources
+from service.serving.processes.allocator import keep_freed_memory
+from service.serving.processes.nursery import Nursery
+from service.serving.settings import Settings
+from service.serving.storage.embedded import EmbeddedStore
 
 logger = logging.getLogger(__name__)
 

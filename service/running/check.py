@@ -15,7 +15,7 @@ def api_is_alive() -> bool:
 
 def worker_reaches_its_store() -> bool:
     """A worker exits if it cannot work for any other reason."""
-    from service.storage.connection import connect
+    from service.serving.storage.connection import connect
 
     return bool(connect(os.environ["SPARSEFOLIO_REDIS_URL"], reply_seconds=4).ping())
 

@@ -13,21 +13,21 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from service.logs import start_logging
-from service.processes.nursery import Nursery
-from service.settings import PREFIX, CannotStart, Settings
-from service.validation import suggestion
+from service.computing.validation import suggestion
+from service.serving.logs import start_logging
+from service.serving.processes.nursery import Nursery
+from service.serving.settings import PREFIX, CannotStart, Settings
 
 logger = logging.getLogger(__name__)
 
-_KINDS_MODULE = "service.kinds"
+_KINDS_MODULE = "service.computing.kinds"
 _CLIENT_VARIABLES = {f"{PREFIX}URL", f"{PREFIX}API_KEY"}
 
 
 def serve(kinds_module: str = _KINDS_MODULE, **flags: Any) -> None:
     with _clear_failures(), contextlib.ExitStack() as stack:
         settings = _read_settings(flags)
-        from service.storage.embedded import EmbeddedStore
+        from service.serving.storage.embedded import EmbeddedStore
 
         listener = stack.enter_context(_bind(settings))
         store = None if settings.redis_url else EmbeddedStore(settings.data_dir)
@@ -59,7 +59,7 @@ def work(kinds_module: str = _KINDS_MODULE, **flags: Any) -> None:
 
 
 async def _run_worker(settings: Settings, nursery: Nursery) -> None:
-    from service.running.backend import open_backend
+    from service.serving.backend import open_backend
 
     stop = _stop_on_signals()
     async with open_backend(settings, nursery, stop):
@@ -68,7 +68,7 @@ async def _run_worker(settings: Settings, nursery: Nursery) -> None:
 
 
 def _embedded_url(settings: Settings) -> str:
-    from service.storage.embedded import socket_path, socket_url
+    from service.serving.storage.embedded import socket_path, socket_url
 
     if not socket_path(settings.data_dir).exists():
         raise CannotStart(

@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from api_schemas.datasets import Dataset
 from api_schemas.files import ReadHints
-from service import pipeline
-from service.context import Context
-from service.errors import Refusal, field_refusal
-from service.files import Labelled, read_labelled, read_table
-from service.settings import Settings
-from service.table import Table
+from service.computing import pipeline
+from service.computing.context import Context
+from service.computing.errors import Refusal, field_refusal
+from service.computing.files import Labelled, read_labelled, read_table
+from service.computing.table import Table
+from service.serving.settings import Settings
 from sparsefolio.errors import error_for, warn
 from sparsefolio.progress import Report
 
@@ -37,7 +37,7 @@ class LocalTransport(httpx.BaseTransport):
         return httpx.Response(200, content=body)
 
     def _compute(self, name: str, body: bytes) -> bytes:
-        from service.kinds import KINDS
+        from service.computing.kinds import KINDS
 
         context = Context(self._settings, load_dataset=self._load, report_progress=self.report_progress)
         # As many threads as the server uses, so that the last digits agree too.

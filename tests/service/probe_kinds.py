@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from api_schemas.base import AnswerModel, RequestModel
-from service.errors import Refusal
+from service.computing.errors import Refusal
 
 
 class ProbeOptions(RequestModel):

@@ -10,7 +10,7 @@ import pytest
 
 from api_schemas.data import Data
 from api_schemas.files import ReadHints
-from service.kinds import KINDS
+from service.computing.kinds import KINDS
 from sparsefolio import Client, options
 from sparsefolio.results import RESULT_OF_KIND
 from tests.server import ROOT

@@ -4,7 +4,7 @@ import sys
 import pytest
 import redis
 
-from service.settings import PREFIX, Settings
+from service.serving.settings import PREFIX, Settings
 from tests.server import ROOT, Server, Worker, wait_for
 from tests.service.probing import PROBES, problem, submit, submit_batch, unique
 
@@ -78,7 +78,7 @@ def test_every_setting_is_on_the_operations_page():
 
 def test_the_command_line_and_the_pipeline_load_no_server():
     heavy = "{'docket', 'fastapi', 'redis', 'scipy', 'uvicorn'}"
-    code = f"import sys, sparsefolio.cli, service.pipeline; print(*{heavy} & set(sys.modules))"
+    code = f"import sys, sparsefolio.cli, service.computing.pipeline; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b""
 
 

@@ -1,0 +1,79 @@
+"""JSON bytes to Python values, within the limits."""
+
+import codecs
+
+import jiter
+
+from service.computing.errors import Refusal
+from service.computing.limits import Limits
+
+# Room for the names, dates and per-asset values that travel beside the largest matrix.
+_OTHER_VALUES = 1_000_000
+
+
+def read_json(body: bytes, limits: Limits) -> object:
+    """NaN and Infinity are read, so that whoever refuses them can name the asset and date."""
+    _check_size(body, limits)
+    body = body.removeprefix(codecs.BOM_UTF8)
+    if not body or body.isspace():
+        raise Refusal("malformed_json", "The body is empty. Send the request as a JSON object.")
+    try:
+        document = jiter.from_json(body, allow_inf_nan=True, catch_duplicate_keys=True, cache_mode="keys")
+    except ValueError as error:
+        fault = str(error)
+        if fault.startswith("recursion limit"):
+            raise _too_deep(limits) from None
+        if fault.startswith("Detected duplicate key"):
+            detail = f"The body has a {fault.removeprefix('Detected ')[:400]}. Give each name once."
+            raise Refusal("invalid_request", detail) from None
+        raise Refusal("malformed_json", f"The body is not valid JSON: {fault}.") from None
+    if _deeper_than(document, limits.max_json_depth):
+        raise _too_deep(limits)
+    return document
+
+
+def _check_size(body: bytes, limits: Limits) -> None:
+    """Bound the memory that parsing takes, by counting punctuation."""
+    if len(body) > limits.max_body_bytes:
+        raise body_too_large(limits)
+    most_values = limits.max_cells + _OTHER_VALUES
+    most_objects = limits.max_cells // 4 + _OTHER_VALUES  # a list or a name outweighs a number
+    if len(body) > most_values and (values := body.count(b",")) > most_values:
+        raise Refusal(
+            "too_large",
+            f"The body holds about {values:,} values, but the limit is {limits.max_cells:,} cells "
+            "(SPARSEFOLIO_MAX_CELLS). Send fewer assets or periods, or store them as a dataset.",
+        )
+    if len(body) > most_objects and (
+        body.count(b"[") + body.count(b"{") + body.count(b'"') // 2 > most_objects
+    ):
+        raise Refusal(
+            "too_large",
+            f"The body holds more than {most_objects:,} lists, objects and names. Send it in smaller parts.",
+        )
+
+
+def _deeper_than(value: object, depth: int) -> bool:
+    if isinstance(value, dict):
+        members = list(value.values())
+    elif isinstance(value, list):
+        # Rows of numbers are not searched: no schema lets one hold a list too.
+        members = value if value and isinstance(value[0], dict | list) else []
+    else:
+        return False
+    return depth == 0 or any(_deeper_than(m, depth - 1) for m in members if isinstance(m, (dict, list)))
+
+
+def _too_deep(limits: Limits) -> Refusal:
+    return Refusal(
+        "too_large",
+        f"The JSON is nested more than {limits.max_json_depth} levels deep (SPARSEFOLIO_MAX_JSON_DEPTH).",
+    )
+
+
+def body_too_large(limits: Limits) -> Refusal:
+    return Refusal(
+        "too_large",
+        f"The body, once decompressed, may hold {limits.max_body_bytes:,} bytes at most "
+        "(SPARSEFOLIO_MAX_BODY_BYTES). Send matrices as base64, or send less at a time.",
+    )

@@ -1,0 +1,140 @@
+"""One strategy, walked forward: each portfolio is chosen from earlier rows alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from api_schemas.backtests import BacktestRequest, FailedWindow, Rebalance
+from api_schemas.base import Notice
+from api_schemas.data import Estimator
+from api_schemas.requests import OptimizeRequest, RebalanceRequest, TrackRequest
+from service.computing.context import Context
+from service.computing.errors import Refusal, invalid_request
+from service.computing.portfolios.efforts import effort_for, within_time_limit
+from service.computing.portfolios.explanations import refusing_failures
+from service.computing.portfolios.formulation import formulate
+from service.computing.portfolios.market import ObservedMarket
+from service.computing.portfolios.universe import listed
+from service.computing.studies.backtest_data import BacktestData
+from service.computing.studies.series import NO_SOLUTION
+from service.computing.studies.tuning import tuned
+from solvers.arrays import Vector
+from solvers.failures import check_deadline
+from solvers.mandate import fit_mandate
+from solvers.metrics import risk_of, weight_diversification
+from solvers.problem import Solution
+from solvers.studies.walk_forward import Ledger
+
+
+class Walk:
+    def __init__(self, name: str, study: BacktestRequest, data: BacktestData) -> None:
+        self.study, self.data = study, data
+        self.request: OptimizeRequest | TrackRequest | RebalanceRequest = study.strategies[name].request
+        request, universe = self.request, data.history.universe
+        if "risk_free" not in request.model_fields_set:
+            self.request = request.model_copy(update={"risk_free": study.risk_free})
+        self.benchmark = data.benchmarks.get(name)
+        self.rebalances: list[Rebalance] = []
+        self.failures: list[FailedWindow] = []
+        self.first_purchase: int | None = None  # the period in which it leaves cash
+        self.shorts: list[float] = []
+        self.diversification: list[tuple[float | None, ...]] = []  # the ratio, of weights, and of risk
+        self._notices: dict[str, tuple[int, Notice]] = {}  # the first of each code, with its row
+        self._estimator = request.estimator or Estimator()
+        self._last: Solution | None = None  # over all assets
+        held = np.zeros(len(universe.kept))
+        if isinstance(request, RebalanceRequest):
+            if request.orders:
+                raise invalid_request("orders", "A backtest trades weights, not shares: leave orders out.")
+            held = universe.vector(request.current, "current", 0.0)
+        if request.periods_per_year not in (None, study.periods_per_year):
+            raise invalid_request(
+                "periods_per_year", "Set periods_per_year on the backtest, not on a strategy."
+            )
+        self._invested = bool(held.any())
+        self.ledger = Ledger(held, len(data.earned) - study.window, study.drift, study.risk_free)
+
+    def advance(self, row: int, context: Context) -> None:
+        """Rebalance before `row`, and hold until the next rebalance."""
+        period, date, universe = row - self.study.window, self.data.date(row), self.data.history.universe
+        try:
+            with refusing_failures():
+                check_deadline(context.deadline)
+                weights, strength = self._choose(row, within_time_limit(context, self.request.solver))
+        except Refusal as refusal:
+            code, detail = refusal.problem.code, refusal.problem.detail
+            if code not in (*NO_SOLUTION, "invalid_data"):
+                raise
+            self.failures.append(FailedWindow(period=period, date=date, code=code, detail=detail))
+            weights, strength = self.ledger.held, None
+        held = weights.nonzero()[0]
+        if len(held) and not self._invested:
+            self._invested, self.first_purchase = True, period
+        named = None
+        if self.study.include_weights:
+            names = universe.kept_names
+            named = dict(zip([names[asset] for asset in held.tolist()], weights[held].tolist(), strict=True))
+        self.shorts.append(float(np.maximum(-weights, 0).sum()))
+        turnover = self.ledger.trade(weights)
+        self.rebalances.append(
+            Rebalance(
+                period=period,
+                date=date,
+                turnover=turnover,
+                holdings=len(held),
+                strength=strength,
+                weights=named,
+            )
+        )
+        self.ledger.hold(self.data.earned[row : row + self.study.step])
+
+    def _choose(self, row: int, context: Context) -> tuple[Vector, float | None]:
+        study, request, whole = self.study, self.request, self.data.history.universe
+        tracks = getattr(request, "benchmark", None) is not None
+        known = self.data.known_before(row, study.window, study.expanding, self.benchmark if tracks else None)
+        market, universe = ObservedMarket(known, self._estimator), known.universe
+        if isinstance(request, RebalanceRequest):
+            request = request.model_copy(update={"current": whole.spread(self.ledger.held).tolist()})
+            if not self.ledger.held.any():
+                lifted = request.constraints.model_copy(update={"max_turnover": None, "max_trades": None})
+                request = request.model_copy(update={"constraints": lifted})
+        formulation, tuning = tuned(formulate(request, market, context), context)
+        start = self._last and replace(self._last, weights=self._last.weights[universe.kept])
+        with refusing_failures(formulation):
+            fit = fit_mandate(formulation.mandate, effort_for(formulation, context), start)
+        weights = fit.solution.weights
+        self._last = replace(fit.solution, weights=universe.spread(weights))
+        for notice in (*formulation.warnings, *(Notice(code=code, message=text) for code, text in fit.notes)):
+            self._notices.setdefault(notice.code, (row, notice))
+        risk = risk_of(weights, market.covariance)
+        self.diversification.append(
+            (risk.diversification_ratio, weight_diversification(weights), risk.risk_diversification)
+        )
+        return self._last.weights[whole.kept], tuning.strength if tuning else None
+
+    def warnings(self) -> list[Notice]:
+        data, window = self.data, self.study.window
+        said = {
+            code: f"First for {data.when(row)}: {each.message}" for code, (row, each) in self._notices.items()
+        }
+        if self.failures:
+            said["windows_failed"] = (
+                f"{len(self.failures):,} of {len(self.rebalances):,} windows had no solution and kept the "
+                f"previous holdings. First for {data.when(window + self.failures[0].period)}: "
+                f"{self.failures[0].detail}"
+            )
+        if self.ledger.unpriced:
+            names = data.history.universe.kept_names
+            ended = [
+                f"{names[asset]} ({data.when(window + at)})" for asset, at in self.ledger.unpriced.items()
+            ]
+            said["data_ended"] = (
+                "Held when their data stopped, so valued at their last price and sold at the next "
+                f"rebalance: {listed(ended, 20)}. A loss on delisting counts only if it is in the data."
+            )
+        if len(ruins := (self.ledger.gross_returns <= -1).nonzero()[0]):
+            said["ruined"] = (
+                f"The strategy lost everything in {data.when(window + int(ruins[0]))}; later returns are "
+                "those of fresh capital. Limit its leverage with max_gross or a higher risk_aversion."
+            )
+        return [Notice(code=code, message=message) for code, message in said.items()]

@@ -1,0 +1,1 @@
+"""Serving answers: HTTP, the processes that compute them, jobs and storage."""

@@ -1,0 +1,47 @@
+"""The FastAPI application."""
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from service.serving.fingerprints import VERSION
+from service.serving.http import failures, openapi
+from service.serving.http.gate import Gate
+from service.serving.http.resources import Resources
+from service.serving.http.routes import calls, datasets, health, jobs, pages
+
+if TYPE_CHECKING:
+    from service.computing.kinds import Kind
+
+_DESCRIPTION = """Sparse, regularised portfolios with certified answers.
+
+Inputs and outputs are decimal fractions per period of the data; only fields named `annualized_*` are scaled.
+A 200 has been checked against every constraint. Anything less is an RFC 9457 error with a stable `code`.
+The examples use simulated data, and run as they are.
+"""
+
+
+def create_app(kinds: Mapping[str, "Kind"], resources: Resources) -> FastAPI:
+    app = FastAPIOffline(
+        title="sparsefolio",
+        version=VERSION,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+    )
+    app.state.resources = resources
+    calls.add_routes(app.router, kinds)
+    datasets.add_routes(app.router)
+    jobs.add_routes(app.router, kinds)
+    health.add_routes(app.router)
+    pages.add_routes(app.router)
+    failures.add_handlers(app)
+    api_keys = resources.settings.api_keys
+    app.add_middleware(Gate, api_keys=api_keys, metrics=resources.metrics)
+    app.openapi = functools.cache(lambda: openapi.document(app, kinds, bool(api_keys)))  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,106 @@
+"""Around every request: its id, its key, its log line and its metrics."""
+
+import hashlib
+import hmac
+import logging
+import os
+import re
+import time
+from collections.abc import Sequence
+
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.computing.errors import Refusal, internal_error
+from service.serving.http.metrics import Metrics
+from service.serving.http.replies import refuse
+from service.serving.processes.messages import Header
+
+logger = logging.getLogger(__name__)
+
+_NO_KEY_OWNER = "local"
+_PLAIN_ID = re.compile(rb"[\w.:-]{1,128}")
+_METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
+
+
+def owner_of(request: Request) -> str:
+    owner: str = request.scope["owner"]
+    return owner
+
+
+def task_for(request: Request, name: str, **fields: object) -> Header:
+    """A task for a computing process, on behalf of this request."""
+    return {"name": name, "owner": owner_of(request), "request_id": request.scope["request_id"], **fields}
+
+
+def wants_fresh(request: Request) -> bool:
+    return "no-cache" in request.headers.get("cache-control", "").lower()
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, api_keys: Sequence[str], metrics: Metrics) -> None:
+        self._app = app
+        self._key_digests = [hashlib.sha256(key.encode()).digest() for key in api_keys]
+        self._metrics = metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started = time.perf_counter()
+        headers = dict(scope["headers"])
+        given_id = headers.get(b"x-request-id", b"")
+        request_id = given_id.decode() if _PLAIN_ID.fullmatch(given_id) else os.urandom(8).hex()
+        scope["request_id"] = request_id
+        status = 0
+
+        async def send_marked(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                marks = [(b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")]
+                if "owner" in scope:  # a proxy could not tell one key's replies from another's
+                    marks.append((b"cache-control", b"no-store"))
+                message["headers"] = [*message.get("headers", ()), *marks]
+            await send(message)
+
+        try:
+            if scope["path"].startswith("/v1/"):
+                scope["owner"] = self._owner(headers, scope["method"])
+            await self._app(scope, receive, send_marked)
+        except Refusal as refusal:
+            await refuse(refusal)(scope, receive, send_marked)
+        except Exception:
+            logger.exception("A request failed", extra={"request_id": request_id})
+            if not status:
+                await refuse(internal_error(request_id))(scope, receive, send_marked)
+        self._record(scope, status, time.perf_counter() - started)
+
+    def _owner(self, headers: dict[bytes, bytes], method: str) -> str:
+        if not self._key_digests:
+            # With no key, any page open in the user's browser could otherwise post to this machine.
+            if method != "GET" and headers.get(b"sec-fetch-site") == b"cross-site":
+                raise Refusal(
+                    "unauthorized", "A service without API keys takes no requests from other sites."
+                )
+            return _NO_KEY_OWNER
+        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+        key = token.strip() if scheme.lower() == b"bearer" else headers.get(b"x-api-key", b"")
+        digest = hashlib.sha256(key).digest()
+        # Digests are all one length, and every one is compared, so the time taken tells nothing.
+        if not sum(hmac.compare_digest(digest, known) for known in self._key_digests):
+            raise Refusal("unauthorized", "Send a valid API key in the header Authorization: Bearer KEY.")
+        return digest.hex()[:32]
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        # The route's pattern stands for the path, and nothing that a client wrote is recorded but its id.
+        route = getattr(scope.get("route"), "path", "other")
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        self._metrics.count_request(method, route, status, seconds)
+        logger.info(
+            "Request",
+            extra={
+                "request_id": scope["request_id"],
+                "method": method,
+                "route": route,
+                "status": status,
+                "seconds": round(seconds, 6),
+            },
+        )

@@ -1,0 +1,87 @@
+"""The routes for stored histories."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from api_schemas.datasets import Dataset, DatasetList, DatasetReturns
+from api_schemas.files import ReadHints
+from service.computing.errors import invalid_request
+from service.serving.http.gate import owner_of, task_for
+from service.serving.http.openapi import Operation, describe
+from service.serving.http.replies import respond, respond_with_model
+from service.serving.http.resources import resources_of
+
+Id = Annotated[str, Path(description="The dataset's id.")]
+
+_SIMULATED_PRICES = """Date,ALFA,BRAVO,CHARLIE
+2024-03-01,100.0,50.0,20.0
+2024-03-04,101.2,49.6,20.1
+2024-03-05,100.7,50.3,20.4
+2024-03-06,102.1,50.1,20.2
+2024-03-07,101.8,50.9,20.3
+"""
+_FILE = {
+    "required": True,
+    "description": "The file's bytes: CSV, TSV, Excel, JSON or Parquet, plain or in gzip or zip. "
+    "The example's prices are simulated.",
+    "content": {
+        "text/csv": {"schema": {"type": "string"}, "example": _SIMULATED_PRICES},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    },
+}
+
+
+async def upload_dataset(request: Request, hints: Annotated[ReadHints, Query()]) -> Response:
+    """Store a file of prices or returns. Any request can then name it in `data.dataset`."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise invalid_request(
+            "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @prices.csv"
+        )
+    resources = resources_of(request)
+    task = task_for(request, "store_dataset", hints=hints.model_dump(exclude_none=True))
+    async with resources.bodies.read(request) as body:
+        return respond(await resources.clerks.run(task, body.pieces, resources.settings.upload_seconds))
+
+
+async def list_datasets(request: Request) -> Response:
+    """The datasets stored with this API key."""
+    return respond_with_model(await resources_of(request).catalogue.list(owner_of(request)))
+
+
+async def get_dataset(request: Request, id: Id) -> Response:
+    """A dataset's assets and dates, and how its file was read."""
+    return respond_with_model(await resources_of(request).catalogue.describe(owner_of(request), id))
+
+
+async def get_dataset_returns(request: Request, id: Id) -> Response:
+    """The stored numbers as returns, to check that the file was read as meant."""
+    resources = resources_of(request)
+    task = task_for(request, "dataset_returns", id=id)
+    return respond(await resources.clerks.run(task, [], resources.settings.upload_seconds))
+
+
+async def delete_dataset(request: Request, id: Id) -> Response:
+    """Later requests that name it get `not_found`, and so do jobs that have not yet started."""
+    await resources_of(request).catalogue.delete(owner_of(request), id)
+    return Response(status_code=204)
+
+
+def add_routes(router: APIRouter) -> None:
+    missing = [401, 404, 503]
+    operations: list[Operation] = [
+        (
+            "POST",
+            "",
+            upload_dataset,
+            describe([Dataset], [400, 401, 413, 422, 429, 503], 201, requestBody=_FILE),
+        ),
+        ("GET", "", list_datasets, describe([DatasetList], [401, 503])),
+        ("GET", "/{id}", get_dataset, describe([Dataset], missing)),
+        ("GET", "/{id}/returns", get_dataset_returns, describe([DatasetReturns], [*missing, 413, 422, 429])),
+        ("DELETE", "/{id}", delete_dataset, describe([], missing, 204)),
+    ]
+    for method, path, endpoint, description in operations:
+        router.add_api_route(
+            f"/v1/datasets{path}", endpoint, methods=[method], tags=["Datasets"], **description
+        )

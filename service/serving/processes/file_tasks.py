@@ -1,0 +1,38 @@
+"""The tasks of a computing process that read files and stored datasets."""
+
+from collections.abc import Callable
+
+import numpy as np
+import orjson
+
+from api_schemas.files import ReadHints
+from service.computing import pipeline
+from service.computing.files import read_table
+from service.serving.processes.messages import Header
+from service.serving.reply import Reply
+from service.serving.settings import Settings
+from service.serving.storage.datasets import Tables
+
+
+class FileTasks:
+    def __init__(self, tables: Tables, settings: Settings) -> None:
+        self._tables = tables
+        self._settings = settings
+
+    def by_name(self) -> dict[str, Callable[[Header, bytes], Reply]]:
+        return {"store_dataset": self._store_dataset, "dataset_returns": self._dataset_returns}
+
+    def _store_dataset(self, task: Header, body: bytes) -> Reply:
+        reading = read_table(body, ReadHints(**task["hints"]), self._settings)
+        dataset = self._tables.save(task["owner"], reading.table, reading.read_as, reading.warnings)
+        return Reply(201, pipeline.write_json(dataset))
+
+    def _dataset_returns(self, task: Header, body: bytes) -> Reply:
+        table = self._tables.load(task["owner"], task["id"], field="id")
+        returns, dates = table.values, table.dates
+        if table.kind == "prices":
+            with np.errstate(all="ignore"):
+                returns, dates = returns[1:] / returns[:-1] - 1, dates and dates[1:]
+        # orjson writes the array as it is; as Python floats it would take five times the memory.
+        fields = {"assets": table.assets, "dates": dates, "returns": returns}
+        return Reply(200, orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY))

@@ -1,0 +1,89 @@
+"""Answers to direct calls, bounded in size and age. A failure of Redis is only ever a miss."""
+
+import asyncio
+import contextlib
+import hashlib
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import hiredis
+from redis.asyncio import Redis
+from redis.exceptions import NoScriptError, RedisError
+
+from service.serving.settings import Settings
+from service.serving.storage.connection import lua
+from service.serving.storage.room import capacity
+
+_PATIENCE_SECONDS = 0.5
+_REST_SECONDS = 2.0
+_CAPACITY_SECONDS = 5.0
+
+Entry = tuple[str, bytes, Sequence[str]]  # digest, answer, and the keys of the datasets behind it
+
+
+class AnswerCache:
+    def __init__(self, redis: Redis, settings: Settings) -> None:
+        self._redis = redis
+        self._get = lua("cache_get")
+        self._get_sha = hashlib.sha1(self._get.encode(), usedforsecurity=False).hexdigest()
+        self._put = redis.register_script(lua("cache_put"))
+        self._settings = settings
+        self._budget = settings.max_cache_bytes
+        self._resting_until = 0.0
+        # Lookups use bare connections: the client's pool and retries cost more than all the rest of a hit.
+        self._idle: list[Any] = []
+
+    async def follow_capacity(self) -> None:
+        """Keep to a quarter of the store, whose limit can change at any time."""
+        while True:
+            with contextlib.suppress(RedisError, TimeoutError):
+                async with asyncio.timeout(_CAPACITY_SECONDS):
+                    room = capacity(await self._redis.info("memory"), self._settings)
+                self._budget = min(self._settings.max_cache_bytes, room // 4)
+            await asyncio.sleep(_CAPACITY_SECONDS)
+
+    async def get(self, digest: str, owner: str) -> tuple[bytes, str]:
+        """The answer, and the generation of the owner's datasets. Each is empty if it is not known."""
+        if time.monotonic() >= self._resting_until:
+            try:
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    answer, generation = await self._look_up(digest, owner)
+                return answer if self._budget else b"", generation.decode()
+            except TimeoutError:
+                self._resting_until = time.monotonic() + _REST_SECONDS  # or a hung Redis would slow all calls
+            except RedisError:
+                pass
+        return b"", ""
+
+    async def put(self, entries: Sequence[Entry]) -> None:
+        arguments: list[str | bytes] = []
+        for digest, answer, dataset_keys in entries:
+            if len(answer) <= self._budget // 4:
+                arguments += [digest, answer, " ".join(dataset_keys)]
+        if arguments and time.monotonic() >= self._resting_until:
+            with contextlib.suppress(RedisError, TimeoutError):
+                async with asyncio.timeout(_REST_SECONDS):
+                    await self._put(args=[self._budget, self._settings.cache_seconds, *arguments])
+
+    async def close(self) -> None:
+        while self._idle:
+            await self._idle.pop().disconnect(nowait=True)
+
+    async def _look_up(self, digest: str, owner: str) -> list[bytes]:
+        connection = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
+        command: Any = ("EVALSHA", self._get_sha, 0, digest, owner)
+        try:
+            try:
+                await connection.send_packed_command(hiredis.pack_command(command))
+                row: list[bytes] = await connection.read_response()
+            except NoScriptError:
+                await connection.send_command("EVAL", self._get, 0, digest, owner)
+                row = await connection.read_response()
+        except BaseException:
+            # Its reply may yet come, and must not be taken for another lookup's.
+            await connection.disconnect(nowait=True)
+            await self.close()  # if Redis has restarted, the idle ones are dead too
+            raise
+        self._idle.append(connection)
+        return row

@@ -1,0 +1,69 @@
+import pytest
+
+from api_schemas.requests import OptimizeRequest, TrackRequest
+from service.computing.errors import Refusal
+from service.computing.validation import validate
+
+DATA = {"covariance": [[1, 0], [0, 1]]}
+
+
+def refusal(document, model=OptimizeRequest):
+    with pytest.raises(Refusal) as caught:
+        validate(model, document)
+    assert caught.value.problem.code == "invalid_request"
+    return caught.value.problem
+
+
+@pytest.mark.parametrize(
+    ("fields", "loc", "words"),
+    [
+        (
+            {"penalty": {"type": "lasso", "strength": -1}},
+            ["penalty", "strength"],
+            "greater than or equal to 0",
+        ),
+        ({"penalty": {"type": "slope", "strenght": 1}}, ["penalty", "strenght"], "did you mean strength?"),
+        ({"penalty": {"type": "ridge", "q": 0.1}}, ["penalty", "q"], "choose from strength, type"),
+        ({"penalty": {"type": "lasso", "lasso": 1}}, ["penalty", "lasso"], "unknown field"),
+        ({"penalty": {"type": "Lassoo"}}, ["penalty", "type"], "did you mean lasso?"),
+        ({"penalty": {"strength": 1}}, ["penalty", "type"], "required"),
+        ({"penalty": {"type": "slope", "sequence": [1], "q": 0.1}}, ["penalty"], "not both"),
+        ({"penalty": "lasso"}, ["penalty"], "should be an object"),
+        ({"long_only": True}, ["long_only"], "did you mean constraints.long_only?"),
+        ({"constraints": {"long_only": "yes"}}, ["constraints", "long_only"], "true or false"),
+        (
+            {"constraints": {"linear": [{"name": "a", "assets": ["x"], "maxx": 1}]}},
+            ["constraints", "linear", 0, "maxx"],
+            "did you mean max?",
+        ),
+        ({"objective": {"type": "target_return", "target": []}}, ["objective", "target"], "a number, or"),
+        ({"data": {"covariance": [[1, "0"], [0, 1]]}}, ["data", "covariance", 0, 1], "should be a number"),
+    ],
+)
+def test_a_fault_is_placed_by_the_documents_own_path(fields, loc, words):
+    problem = refusal({"data": DATA} | fields)
+    [error] = problem.errors
+    assert error.loc == loc
+    assert words in error.message
+    assert problem.detail.startswith(".".join(map(str, loc)) + ": ")
+
+
+def test_only_the_union_member_that_was_meant_is_reported():
+    problem = refusal({"data": DATA, "benchmark": [0.1, "x"]}, TrackRequest)
+    assert [error.loc for error in problem.errors] == [["benchmark", 1]]
+
+
+def test_a_misspelling_comes_before_the_missing_field_that_it_explains():
+    assert (
+        refusal({"dta": DATA}).detail
+        == "dta: unknown field; did you mean data? data: this field is required."
+    )
+
+
+def test_a_flood_of_faults_gives_a_short_reply():
+    problem = refusal({"data": DATA} | {"x" * 2_000 + str(i): 1 for i in range(5_000)})
+    assert len(problem.model_dump_json()) < 30_000
+
+
+def test_a_body_that_is_no_object_is_told_so():
+    assert refusal([1]).detail == "The body: should be an object."
