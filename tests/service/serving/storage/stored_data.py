@@ -1,6 +1,7 @@
 """A small store as plain JSON, with the replies that it gave. Every later version must open each of these.
 
-When FORMAT rises, `python -m tests.service.serving.storage.stored_data` records the new one. It never replaces one.
+When FORMAT rises, `python -m tests.service.serving.storage.stored_data` records the new one.
+It never replaces one.
 """
 
 import base64
