@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field, with_config
 
 from api_schemas.base import AnswerModel, Notice
-from api_schemas.metrics import Metrics, ScenarioRisk, Tracking
+from api_schemas.metrics import Active, Exposure, Metrics, ScenarioRisk, Tracking, VarianceSplit
 from api_schemas.shapes import Rows
 from api_schemas.tuning import TuningReport
 
@@ -32,6 +32,10 @@ class Certificate(AnswerModel):
     """The largest relative failure of the optimality conditions; if `heuristic`, on the chosen support."""
     constraint_violation: float
     """The most by which any constraint is exceeded, relative to the size of its terms."""
+    bound: float | None = None
+    """With limits that are not convex: no portfolio within them has a lower objective. Null if unknown."""
+    gap: float | None = None
+    """`(objective - bound) / max(abs(objective), abs(bound))`. At most 1e-6 is `optimal`."""
 
 
 class SolverReport(AnswerModel):
@@ -60,6 +64,15 @@ class BindingConstraint(AnswerModel):
     """The change in `objective` for each unit that the limit is raised."""
 
 
+class Relaxed(AnswerModel):
+    """A constraint that `relax` loosened."""
+
+    constraint: str
+    """Its field or `name`."""
+    by: float
+    """How far each of its limits was moved outwards, in the unit in which they were given."""
+
+
 class PortfolioAnswer(AnswerModel):
     """A portfolio that meets every constraint."""
 
@@ -77,6 +90,18 @@ class PortfolioAnswer(AnswerModel):
     """Each held asset's share of the variance; the shares add up to 1."""
     binding: list[BindingConstraint] = Field(default_factory=list)
     """The constraints that are met exactly."""
+    relaxed: list[Relaxed] = Field(default_factory=list)
+    """The constraints that gave way, in the order of `relax`."""
+    active: Active | None = None
+    """With `benchmark_weights`: risk, return and holdings against them."""
+    tracking: Tracking | None = None
+    """With a benchmark: how closely the weights followed it in the data given."""
+    exposures: list[Exposure] = Field(default_factory=list)
+    """Each sector's and factor's exposure, beside its limits."""
+    variance: VarianceSplit | None = None
+    """With a factor model: the portfolio's variance."""
+    active_variance: VarianceSplit | None = None
+    """With a factor model and `benchmark_weights`: the square of the tracking error."""
     risk_aversion: float | None = None
     """For `target_volatility` and `max_sharpe`: where on the `mean_variance` frontier the answer lies."""
     tuning: TuningReport | None = None
@@ -105,6 +130,8 @@ class TrackAnswer(PortfolioAnswer):
 
     tracking: Tracking
     """How closely it followed the benchmark in the data given."""
+    tracking_out_of_sample: Tracking | None = None
+    """With `holdout`: how closely a clone fitted without the last rows followed it on those rows."""
     returns: TrackedReturns | None = None
     """Both series of returns."""
     huber_threshold: float | None = None
@@ -134,7 +161,13 @@ class Order(AnswerModel):
     value: float
     """`shares` times `price`."""
     cost: float
-    """The order's trading cost, in currency."""
+    """The order's trading cost and fee, in currency."""
+    side: Literal["buy", "sell"] | None = None
+    """The sign of `shares`, in a word."""
+    shares_before: float | None = None
+    """The shares held before the order."""
+    shares_after: float | None = None
+    """The shares held after it."""
 
 
 class Orders(AnswerModel):
@@ -147,7 +180,7 @@ class Orders(AnswerModel):
     cash_left: float
     """The cash after all orders and their costs."""
     weights: dict[str, float]
-    """The holdings after the orders, as fractions of `portfolio_value`."""
+    """The holdings after the orders, as fractions of the portfolio's value before them."""
     drift: float
     """The sum of the distances between these weights and the target's."""
 
@@ -165,14 +198,12 @@ class RebalanceAnswer(PortfolioAnswer):
     """The trades' cost as a fraction of the portfolio, not divided by `horizon`."""
     before: Metrics
     """The current holdings' figures; `metrics` has the new ones."""
-    tracking: Tracking | None = None
-    """With `benchmark`: how closely the new weights followed it."""
     tracking_before: Tracking | None = None
-    """With `benchmark`: how closely the current weights followed it."""
+    """With a benchmark: how closely the current weights followed it."""
     huber_threshold: float | None = None
     """With the Huber loss: the threshold used."""
     orders: Orders | None = None
-    """Whole-share orders, if asked for."""
+    """Whole-share orders, with `account` or `orders`."""
 
 
 class EstimateAnswer(AnswerModel):
@@ -191,6 +222,6 @@ class EstimateAnswer(AnswerModel):
     condition_number: float | None
     """The covariance's largest eigenvalue over its smallest; null if it is singular."""
     periods: int
-    """The number of returns used."""
+    """The number of returns used; 0 without a history."""
     warnings: list[Notice]
     """Everything that was dropped or looks wrong."""

@@ -8,7 +8,15 @@ from pydantic.json_schema import SkipJsonSchema
 from api_schemas.base import AnswerModel, Notice, RequestModel
 from api_schemas.data import Data
 from api_schemas.metrics import Tracking
-from api_schemas.requests import Benchmark, MarketRequest, OptimizeRequest, RebalanceRequest, TrackRequest
+from api_schemas.requests import (
+    Benchmark,
+    Confidence,
+    MarketRequest,
+    OptimizeRequest,
+    Rates,
+    RebalanceRequest,
+    TrackRequest,
+)
 from api_schemas.shapes import PerAsset
 from api_schemas.studies import request_of_kind
 
@@ -36,7 +44,7 @@ class TrackStrategy(_OnBacktestData, TrackRequest):
 class RebalanceStrategy(_OnBacktestData, RebalanceRequest):
     """A `/rebalance` request without `data`. At each rebalance, `current` is what it then holds."""
 
-    current: PerAsset = Field(default_factory=dict)
+    current: PerAsset | None = Field(default_factory=dict)
     """The weights held before the first rebalance; by default all cash."""
 
 
@@ -70,6 +78,8 @@ class BacktestRequest(RequestModel):
     """The first portfolio is fitted on this many rows of returns."""
     step: Annotated[int, Field(ge=1)] = 1
     """Each portfolio is held for this many rows."""
+    schedule: Literal["week_end", "month_end", "quarter_end", "year_end"] | None = None
+    """In place of `step`: rebalance after the last row of each such period. It needs dates."""
     expanding: bool = False
     """Fit on all earlier rows, not only on the last `window`."""
     drift: bool = True
@@ -90,7 +100,13 @@ class BacktestRequest(RequestModel):
     periods_per_year: PositiveFloat | None = None
     """Scales the `annualized_*` fields. By default inferred from the dates; without dates those are null."""
     risk_free: float = 0
-    """The risk-free return per period, for Sharpe ratios. Whatever is not invested earns it."""
+    """The risk-free return, for Sharpe ratios. Whatever is not invested earns it."""
+    borrow_cost: PerAsset | None = None
+    """Paid in each period on the size of each short position, by strategies that have none of their own."""
+    rates: Rates = "per_period"
+    """With `annual`, `risk_free` and `borrow_cost` are per year. It is the strategies' default too."""
+    confidence: Confidence = 0.95
+    """For `value_at_risk` and `cvar`. It is the strategies' default too."""
 
 
 class Performance(AnswerModel):
@@ -111,7 +127,9 @@ class Performance(AnswerModel):
     total_return: float | None
     """The compounded return of all periods."""
     value_at_risk: float
-    """The loss that is exceeded in 5% of the periods, positive for a loss."""
+    """The loss that is exceeded in `1 - confidence` of the periods, positive for a loss."""
+    cvar: float | None = None
+    """The mean loss in the worst `1 - confidence` of the periods."""
     max_drawdown: float
     """The largest fall from a peak, as a positive fraction of that peak."""
 

@@ -52,7 +52,7 @@ class Data(RequestModel):
     """With `dataset`: the first ISO date to use, inclusive."""
     end: str | None = None
     """With `dataset`: the last ISO date to use, inclusive."""
-    missing: Literal["error", "drop_assets", "drop_periods"] = "error"
+    missing: Literal["error", "drop_assets", "drop_periods", "use_available"] = "error"
     """What to do about missing values in a history. A dropped asset stays in the answer with weight 0."""
     mean: PerAsset | None = None
     """Every asset's expected return per period. It replaces an estimated or stored mean."""
@@ -99,8 +99,8 @@ class Scenarios(RequestModel):
 class Estimator(RequestModel):
     """How the covariance and mean are estimated from a history."""
 
-    covariance: Literal["ledoit_wolf", "sample", "oas", "ewma"] = "ledoit_wolf"
-    """`ledoit_wolf` and `oas` shrink towards a multiple of the identity; `sample` has the divisor T-1."""
+    covariance: Literal["ledoit_wolf", "sample", "oas", "ewma", "adaptive"] = "ledoit_wolf"
+    """`ledoit_wolf` and `oas` shrink towards a multiple of the identity; `adaptive` forecasts best."""
     mean: Literal["sample", "james_stein"] = "sample"
     """`james_stein` shrinks each asset's mean towards the average of all."""
     half_life: Annotated[float, Field(ge=0.5)] | None = None

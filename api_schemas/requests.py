@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from api_schemas.base import RequestModel
 from api_schemas.constraints import Constraints, HedgeConstraints
@@ -11,8 +11,11 @@ from api_schemas.objectives import Loss, Objective
 from api_schemas.penalties import Penalty
 from api_schemas.shapes import PerAsset
 from api_schemas.tuning import Tuning
+from api_schemas.views import BlackLitterman
 
 Benchmark = str | list[float | None]
+Confidence = Annotated[float, Field(gt=0, le=1)]
+Rates = Literal["per_period", "annual"]
 
 
 class SolverOptions(RequestModel):
@@ -24,6 +27,8 @@ class SolverOptions(RequestModel):
     """The largest `kkt_residual` that counts as optimal. `auto` aims for machine precision regardless."""
     time_limit: PositiveFloat | None = None
     """Seconds after which the solve stops with `time_limit`. The server's own limit applies too."""
+    gap: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """With limits that are not convex: search until the answer is proved this near to the best."""
 
 
 class Selection(RequestModel):
@@ -39,7 +44,7 @@ class Selection(RequestModel):
 
 
 class Costs(RequestModel):
-    """Adds `sum(buy_i * bought_i + sell_i * sold_i + impact_i * trade_i^2) / horizon`."""
+    """Adds the sum of these costs, over `horizon`."""
 
     buy: PerAsset | None = None
     """The cost of buying, as a fraction of the amount bought."""
@@ -47,6 +52,10 @@ class Costs(RequestModel):
     """The cost of selling, as a fraction of the amount sold."""
     impact: PerAsset | None = None
     """The cost of a trade's square."""
+    power_impact: PerAsset | None = None
+    """The cost of a trade's size to the power 1.5: the square-root law of market impact."""
+    fixed: PerAsset | None = None
+    """The cost of trading an asset at all, as a fraction of the portfolio. Not convex."""
     horizon: PositiveFloat = 1
     """The number of periods over which a trade pays off."""
 
@@ -62,6 +71,21 @@ class OrderOptions(RequestModel):
     """Orders are multiples of this many shares. 1 where not given."""
 
 
+class Account(RequestModel):
+    """Holdings as shares and cash. The answer has orders."""
+
+    shares: PerAsset
+    """What is held, fractions and shorts included. `{}` is all cash."""
+    cash: float = 0
+    """In the prices' currency; negative for a loan."""
+    prices: PerAsset | None = None
+    """The price of one share. Those left out come from the last row, where the data is prices."""
+    lot_size: PerAsset | None = None
+    """Orders are multiples of this many shares. 1 where not given."""
+    fee: NonNegativeFloat = 0
+    """A fixed charge for each order, in currency."""
+
+
 class PortfolioRequest(RequestModel):
     """What every request for one portfolio may carry."""
 
@@ -73,13 +97,17 @@ class PortfolioRequest(RequestModel):
     """Limits on the weights."""
     solver: SolverOptions = SolverOptions()
     """The algorithm, tolerance and time limit."""
+    borrow_cost: PerAsset | None = None
+    """The cost of a short position as a fraction of its size, per period unless `rates` is `annual`."""
+    confidence: Confidence = 0.95
+    """CVaR is the mean of the worst `1 - confidence` share of the losses; 1 is the worst case."""
 
 
 class MarketRequest(PortfolioRequest):
     """A request for a portfolio of assets that have returns."""
 
-    data: Data
-    """The assets' history, moments or factor model, or a stored dataset."""
+    data: Data | None = None
+    """The assets' history, moments or factor model, or a stored dataset. Only `target_weights` needs none."""
     estimator: Estimator | None = None
     """How moments are estimated from a history."""
     selection: Selection | None = None
@@ -87,7 +115,15 @@ class MarketRequest(PortfolioRequest):
     periods_per_year: PositiveFloat | None = None
     """Scales the `annualized_*` fields. By default inferred from the dates; without dates those are null."""
     risk_free: float = 0
-    """The risk-free return per period, for Sharpe ratios."""
+    """What cash earns, per period unless `rates` is `annual`. Cash is 1 less the sum of the weights."""
+    rates: Rates = "per_period"
+    """With `annual`, targets, `risk_free`, `borrow_cost`, views and return and risk limits are per year."""
+    benchmark: Benchmark | None = None
+    """A column's name (it is then no asset), or a list of returns. With no objective, it is tracked."""
+    benchmark_weights: PerAsset | None = None
+    """An index as weights, 0 where not given. With no objective, it is tracked."""
+    black_litterman: BlackLitterman | None = None
+    """Views, blended with a prior into the mean."""
 
 
 class OptimizeRequest(MarketRequest):
@@ -100,23 +136,23 @@ class OptimizeRequest(MarketRequest):
 class TrackRequest(MarketRequest):
     """Clone an index or a fund."""
 
-    benchmark: Benchmark
-    """The name of a column, which is then no asset, or a list with one return for each period."""
     loss: Loss | None = None
     """How tracking differences are charged; by default squared."""
+    holdout: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """A share of the last rows: the clone is also fitted without them, and earned on them."""
 
 
 class RebalanceRequest(MarketRequest):
     """Trade from current holdings towards an objective, or towards a benchmark."""
 
-    current: PerAsset
+    current: PerAsset | None = None
     """The weights held now; whatever is short of 1 is cash. `{}` is all cash."""
+    account: Account | None = None
+    """Shares and cash, in place of `current` and `orders`."""
     objective: Objective | None = None
-    """What to minimise, besides the penalty and costs; by default `min_variance`. Not with `benchmark`."""
-    benchmark: Benchmark | None = None
-    """Track this column, or this list of returns, in place of an `objective`."""
+    """What to minimise, besides the penalty and costs; by default the benchmark's tracking, else variance."""
     loss: Loss | None = None
-    """With `benchmark`: how tracking differences are charged."""
+    """With a benchmark and no objective: how tracking differences are charged."""
     costs: Costs = Costs()
     """What trading costs."""
     orders: OrderOptions | None = None
@@ -134,6 +170,8 @@ class HedgeRequest(PortfolioRequest):
     """One for each scenario, adding up to 1. Equal by default."""
     spreads: PerAsset | None = None
     """The cost of one unit of each instrument. Gives `cost`, and is a LASSO's `weights` if it has none."""
+    loss: Loss | None = None
+    """How the hedged book's profit and loss is charged; by default squared."""
     constraints: HedgeConstraints = HedgeConstraints()
     """Limits on the positions."""
 
@@ -145,3 +183,11 @@ class EstimateRequest(RequestModel):
     """A history, or a stored dataset."""
     estimator: Estimator | None = None
     """The estimators; by default Ledoit-Wolf and the sample mean."""
+    black_litterman: BlackLitterman | None = None
+    """Views, blended with a prior into the mean. With them, `data` may also be a covariance."""
+    periods_per_year: PositiveFloat | None = None
+    """For annual `rates` and the `adaptive` estimator. By default inferred from the dates."""
+    risk_free: float = 0
+    """For the prior of `black_litterman`."""
+    rates: Rates = "per_period"
+    """With `annual`, `risk_free` and the views are per year."""

@@ -109,7 +109,9 @@ class FrontierRequest(MarketRequest):
     """The least risk for each of many expected returns."""
 
     targets: Targets | None = None
-    """The expected returns per period."""
+    """The expected returns, per period unless `rates` is `annual`."""
+    risk: Literal["variance", "cvar"] = "variance"
+    """What is minimised at each target."""
     points: Annotated[int, Field(ge=2)] | None = None
     """In place of `targets`: how many, from the least risk to the highest return; by default 30."""
 
