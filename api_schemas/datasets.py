@@ -1,4 +1,4 @@
-"""Stored histories of prices or returns."""
+"""Stored histories of prices or returns, covariances and factor models."""
 
 from datetime import datetime
 from typing import Literal
@@ -9,16 +9,16 @@ from api_schemas.shapes import Rows
 
 
 class DatasetSummary(AnswerModel):
-    """A stored history, in brief."""
+    """A dataset, in brief."""
 
     id: str
     """What `data.dataset` takes. The same names, dates and numbers give the same id."""
-    kind: Literal["prices", "returns"]
+    kind: Literal["prices", "returns", "covariance", "factor_model"]
     """What is stored."""
     asset_count: int
     """The number of assets."""
     periods: int
-    """The number of rows stored. Prices give one return fewer."""
+    """The number of rows in a history, and otherwise 0. Prices give one return fewer."""
     start: str | None
     """The first row's date; null without dates."""
     end: str | None
@@ -28,7 +28,7 @@ class DatasetSummary(AnswerModel):
 
 
 class Dataset(DatasetSummary):
-    """A stored history, and how its file was read."""
+    """A dataset, and how its file was read."""
 
     assets: list[str]
     """The assets' names, in the file's order."""

@@ -15,7 +15,7 @@ class ReadHints(BaseModel):
     # Not strict: these arrive as text in a query string.
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
-    kind: Literal["prices", "returns"] | None = None
+    kind: Literal["prices", "returns", "covariance"] | None = None
     """What the numbers are."""
     unit: Literal["fraction", "percent"] | None = None
     """Whether a return of one percent is written 0.01 or 1."""
@@ -35,6 +35,8 @@ class ReadHints(BaseModel):
     """In a long table: the column that names the asset."""
     value_column: Name | None = None
     """The field to read where there are several, such as `Close`. By default the adjusted close."""
+    repair: bool = False
+    """Replace a covariance that is not positive semidefinite by the nearest that is, with a warning."""
 
 
 class ListedTable(AnswerModel):
@@ -64,10 +66,10 @@ class ReadAs(AnswerModel):
     tables: list[ListedTable] = Field(default_factory=list)
     """All the tables, if there are several."""
     layout: str
-    """`wide`, `long` or `single`."""
+    """`wide`, `long` or `single`; `matrix` for a covariance or a factor model."""
     transposed: bool = False
     """Whether the dates ran across the top. Messages then count rows and columns after turning the table."""
-    kind: Literal["prices", "returns"]
+    kind: Literal["prices", "returns", "covariance", "factor_model"]
     """What the numbers are."""
     unit: Literal["fraction", "percent"] | None = None
     """How the returns were written; they are stored as fractions. Null for prices."""

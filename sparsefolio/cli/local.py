@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
 from threadpoolctl import threadpool_limits
 
-from api_schemas.datasets import Dataset
 from api_schemas.files import ReadHints
 from service.computing import pipeline
 from service.computing.context import Context
 from service.computing.errors import Refusal, field_refusal
-from service.computing.files import Labelled, read_labelled, read_table
-from service.computing.table import Table
+from service.computing.files import Labelled, read_labelled
+from service.computing.table import Stored
+from service.computing.uploads import describe, read_upload
 from service.serving.settings import Settings
 from sparsefolio.errors import error_for, warn
 from sparsefolio.progress import Report
@@ -26,7 +25,7 @@ class LocalTransport(httpx.BaseTransport):
     def __init__(self) -> None:
         self.report_progress: Report = lambda share: None
         self._settings = Settings()
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, Stored] = {}
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         route = request.url.path.removeprefix("/v1/")
@@ -45,26 +44,14 @@ class LocalTransport(httpx.BaseTransport):
             return pipeline.answer(pipeline.find_kind(KINDS, name), body, context)
 
     def _store(self, request: httpx.Request) -> bytes:
-        reading = read_table(
+        reading = read_upload(
             request.content, ReadHints.model_validate(dict(request.url.params)), self._settings
         )
-        table, id = reading.table, f"file-{len(self._tables) + 1}"
-        self._tables[id] = table
-        dataset = Dataset(
-            id=id,
-            kind=table.kind,
-            asset_count=len(table.assets),
-            periods=len(table.values),
-            start=table.dates[0] if table.dates else None,
-            end=table.dates[-1] if table.dates else None,
-            created_at=datetime.now(UTC),
-            assets=list(table.assets),
-            read_as=reading.read_as,
-            warnings=reading.warnings,
-        )
-        return pipeline.write_json(dataset)
+        id = f"file-{len(self._tables) + 1}"
+        self._tables[id] = reading.table
+        return pipeline.write_json(describe(reading, id))
 
-    def _load(self, id: str) -> Table:
+    def _load(self, id: str) -> Stored:
         if id not in self._tables:
             raise field_refusal(
                 "not_found", "data.dataset", f"The dataset {id!r} is on a server: give --url."

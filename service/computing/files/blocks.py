@@ -40,7 +40,7 @@ class Block:
         return ": ".join(filter(None, parts)) or None
 
 
-def find_blocks(grid: Grid, date_heading: str | None, limits: Limits) -> list[Block]:
+def find_blocks(grid: Grid, date_heading: str | None, limits: Limits, start: int = 0) -> list[Block]:
     widest = max(
         (grid.width(row) for row, line in enumerate(grid.lines) if len(line) > 8 * limits.max_assets),
         default=0,
@@ -48,13 +48,15 @@ def find_blocks(grid: Grid, date_heading: str | None, limits: Limits) -> list[Bl
     check_assets(widest // 8, limits)  # an asset may have eight fields
     if grid.kind:  # this API's own form, in which nothing needs finding
         return [Block(grid, [0], None if grid.cell(0, 0) else 0, list(range(1, len(grid.lines))))]
-    blocks = list(islice(_dated_blocks(grid, date_heading), _MAX_TABLES))
+    blocks = list(islice(_dated_blocks(grid, date_heading, start), _MAX_TABLES))
+    if start:
+        return blocks
     if not blocks and (turned := _turned(grid, limits)):
         blocks = list(islice(_dated_blocks(turned, None), _MAX_TABLES))
     return blocks or list(islice(undated_blocks(grid), _MAX_TABLES))
 
 
-def _filled(grid: Grid, start: int) -> Iterator[int]:
+def filled_rows(grid: Grid, start: int) -> Iterator[int]:
     return (row for row in range(start, len(grid.lines)) if not grid.is_blank(row))
 
 
@@ -68,8 +70,7 @@ def _is_measurement(cell: str) -> bool:
     return is_number(cell) and not cell.isdecimal()
 
 
-def _dated_blocks(grid: Grid, date_heading: str | None) -> Iterator[Block]:
-    start = 0
+def _dated_blocks(grid: Grid, date_heading: str | None, start: int = 0) -> Iterator[Block]:
     while found := _find_start(grid, start, date_heading):
         block, first = found
         start = _extend(block, first)
@@ -77,7 +78,7 @@ def _dated_blocks(grid: Grid, date_heading: str | None) -> Iterator[Block]:
 
 
 def _find_start(grid: Grid, start: int, date_heading: str | None) -> tuple[Block, int] | None:
-    rows = list(islice(_filled(grid, start), _MAX_PREAMBLE))
+    rows = list(islice(filled_rows(grid, start), _MAX_PREAMBLE))
     for i, row in enumerate(rows):
         cells = grid.cells(row)
         first = next((c for c, cell in enumerate(cells) if cell), 0)
@@ -128,7 +129,7 @@ def _starts_table(grid: Grid, rows: list[int], column: int) -> bool:
     else:
         if len(rows) > 4:
             return False
-    for row in _filled(grid, rows[0]):
+    for row in filled_rows(grid, rows[0]):
         if not _is_date(grid.cell(row, column)):
             break
         if any(map(is_number, _others(grid, row, column))):
@@ -145,7 +146,7 @@ def _extend(block: Block, first: int) -> int:
     style = numeric_style(grid.cell(first, column))
     seen: set[str] = set()
     gap: list[int] = []
-    for row in _filled(grid, first):
+    for row in filled_rows(grid, first):
         cell = grid.cell(row, column)
         # Unix time passes through numbers of every length.
         if not (cell in seen or _is_date(cell) or (style == "unix_time" and cell.lstrip("-").isdecimal())):
@@ -212,11 +213,11 @@ def is_data_like(block: Block, row: int) -> bool:
 
 def _turned(grid: Grid, limits: Limits) -> Grid | None:
     """The grid with rows as columns, if its dates run across the top."""
-    for row in islice(_filled(grid, 0), 20):
+    for row in islice(filled_rows(grid, 0), 20):
         cells = [cell for cell in grid.cells(row)[1:_PROBE] if cell]
         if len(cells) > 1 and all(is_spelled_date(c) or numeric_style(c) == "unix_time" for c in cells):
             width = len(grid.cells(row))
-            rows = [r for r in _filled(grid, row) if any(grid.cells(r)[1:])]
+            rows = [r for r in filled_rows(grid, row) if any(grid.cells(r)[1:])]
             check_size(width, width * len(rows), limits)
             body = [(grid.cells(r) + [""] * width)[:width] for r in rows]
             if any(any(grid.cells(r)[width:]) for r in rows):
@@ -230,7 +231,7 @@ def _turned(grid: Grid, limits: Limits) -> Grid | None:
 def undated_blocks(grid: Grid) -> Iterator[Block]:
     """Runs of rows with numbers, each under a row without."""
     block = Block(grid, [], None)
-    for row in _filled(grid, 0):
+    for row in filled_rows(grid, 0):
         cells = _others(grid, row, None)
         has_numbers = any(map(is_number, cells))
         if not block.rows and not block.above and _numbers_the_columns(grid, row):
@@ -255,6 +256,6 @@ def _numbers_the_columns(grid: Grid, row: int) -> bool:
     cells = _others(grid, row, None)
     if cells == [str(i) for i in range(len(cells))] and len(cells) > 1:
         return True
-    below = [cell for r in islice(_filled(grid, row + 1), 3) for cell in _others(grid, r, None)]
+    below = [cell for r in islice(filled_rows(grid, row + 1), 3) for cell in _others(grid, r, None)]
     codes = all(not is_number(cell) or (cell.isdecimal() and len(cell) >= 4) for cell in cells)
     return codes and any(cell.startswith(("0.", "-", "0,")) for cell in below)

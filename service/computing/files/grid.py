@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from api_schemas.data import Data
 from service.computing.errors import too_large
 from service.computing.limits import Limits
 
@@ -19,6 +20,7 @@ class Grid:
     title: str | None = None
     decimal: str | None = None  # the decimal mark, where the format fixes it
     kind: Literal["prices", "returns"] | None = None  # where the format says so
+    risk_model: Data | None = None  # in place of the lines, where the file is this API's own `data`
     facts: dict[str, Any] = field(default_factory=dict)  # fields of ReadAs
     encoding_guessed: bool = False
 

@@ -5,9 +5,12 @@ import re
 from collections import Counter
 from typing import Any
 
+from api_schemas.data import Data
+from service.computing import documents
 from service.computing.errors import Refusal, invalid_data
 from service.computing.files.grid import Grid, check_size, grid_of, shown
 from service.computing.limits import Limits
+from service.computing.validation import validate
 
 Rows = list[list[Any]]
 _SPACE = re.compile(r"\s*")
@@ -18,6 +21,8 @@ def looks_like_json(text: str) -> bool:
 
 
 def read_json(text: str, limits: Limits) -> Grid:
+    if (model := _risk_model(text, limits)) is not None:
+        return Grid([], risk_model=model, facts={"format": "json"})
     check_size(text.count("[") + text.count("{"), text.count(","), limits)
     try:
         document = _parse(text)
@@ -37,15 +42,28 @@ def read_json(text: str, limits: Limits) -> Grid:
     return grid
 
 
+def _risk_model(text: str, limits: Limits) -> Data | None:
+    """This API's `data` with a covariance or a factor model, alone or as a request's one field."""
+    if not re.match(r"\s*\{", text) or not re.search(r'"(?:covariance|factor_model)"\s*:\s*[\[{]', text):
+        return None
+    document = documents.read_json(text.encode(), limits)
+    if isinstance(document, dict) and list(document) == ["data"]:
+        document = document["data"]
+    if not isinstance(document, dict) or not {"covariance", "factor_model"} & set(document):
+        return None
+    data = validate(Data, document, ("data",))
+    return None if data.covariance is None and data.factor_model is None else data
+
+
 def _parse(text: str) -> Any:
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
     if fence := re.match(r"\s*```\w*", text):
         text = text[fence.end() :].rstrip().removesuffix("```")
-    documents, position = [], 0
+    found, position = [], 0
     while (space := _SPACE.match(text, position)) and space.end() < len(text):
         document, position = decoder.raw_decode(text, space.end())
-        documents.append(document)
-    return documents[0] if len(documents) == 1 else documents
+        found.append(document)
+    return found[0] if len(found) == 1 else found
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

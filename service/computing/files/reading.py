@@ -13,7 +13,7 @@ from service.computing.files.arranging import arrange
 from service.computing.files.blocks import Block, find_blocks
 from service.computing.files.containers import Unpacker
 from service.computing.files.dates import frequency_of
-from service.computing.files.grid import check_assets, listed, shown
+from service.computing.files.grid import Grid, check_assets, listed, shown
 from service.computing.files.header import read_header
 from service.computing.files.headings import field_role
 from service.computing.files.layouts import Layout, check_names, column_named, find_layout
@@ -27,9 +27,10 @@ from service.computing.files.meaning import (
     infer_unit,
 )
 from service.computing.files.numbers import is_number
+from service.computing.files.squares import Square, is_symmetric, read_square, square_blocks
 from service.computing.files.values import Values, read_values
 from service.computing.limits import Limits
-from service.computing.table import Table
+from service.computing.table import RiskModel, Stored, Table
 
 _KIND_OF_ROLE: dict[str | None, Kind] = {
     "adjusted": "prices",
@@ -41,7 +42,7 @@ _KIND_OF_ROLE: dict[str | None, Kind] = {
 
 @dataclass(frozen=True)
 class Reading:
-    table: Table
+    table: Stored
     read_as: ReadAs
     warnings: list[Notice]
 
@@ -50,9 +51,18 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     """Raises a Refusal for a file that is unreadable, ambiguous or too large."""
     warnings: list[Notice] = []
     grids = Unpacker(hints, limits, warnings).grids(raw)
-    blocks = [block for grid in grids for block in find_blocks(grid, hints.date_column, limits)]
+    if len(grids) == 1 and (data := grids[0].risk_model):
+        model = RiskModel(data)
+        return Reading(model, ReadAs(**grids[0].facts, layout="matrix", kind=model.kind), warnings)
+    blocks = [block for grid in grids for block in _blocks(grid, hints, limits)]
     block, facts = choose_block(blocks, hints.table, warnings)
     header = read_header(block, warnings)
+    if isinstance(block, Square):
+        columns = [i for i in range(len(header.names)) if i != block.label_column]
+        layout = Layout("matrix", columns, header.names)
+        return _covariance(
+            read_columns(block, layout, hints.decimal, warnings), layout, hints, facts, warnings
+        )
     if hints.date_column and not header.fields:
         name = column_named("date_column", hints.date_column, header.names)
         if header.names.index(name) != block.date_column:
@@ -61,6 +71,9 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
             )
     layout = find_layout(block, header, hints, warnings)
     values = read_columns(block, layout, hints.decimal, warnings)
+    may_be_square = hints.kind is None and block.date_column is None and not block.grid.kind
+    if hints.kind == "covariance" or (may_be_square and is_symmetric(values.matrix)):
+        return _covariance(values, layout, hints, facts, warnings)
     blank_sentinels(values)
 
     assets, dates = values.names, None
@@ -103,6 +116,30 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     )
     table = Table(kind, tuple(assets), tuple(dates) if dates else None, np.ascontiguousarray(matrix))
     return Reading(table, read_as, warnings)
+
+
+def _blocks(grid: Grid, hints: ReadHints, limits: Limits) -> list[Block]:
+    squares = [] if grid.kind or hints.kind in ("prices", "returns") else list(square_blocks(grid))
+    return [
+        *squares,
+        *find_blocks(grid, hints.date_column, limits, squares[-1].rows[-1] + 1 if squares else 0),
+    ]
+
+
+def _covariance(
+    values: Values, layout: Layout, hints: ReadHints, facts: dict[str, Any], warnings: list[Notice]
+) -> Reading:
+    model = RiskModel(read_square(values, hints, layout.ignored, warnings))
+    _note_omissions(values.block, list(model.assets), [False] * len(model.assets), warnings)
+    read_as = ReadAs(
+        **facts,
+        decimal=values.decimal,
+        layout="matrix",
+        kind="covariance",
+        unit=hints.unit or "fraction",
+        ignored_columns=layout.ignored,
+    )
+    return Reading(model, read_as, warnings)
 
 
 def choose_block(
@@ -189,7 +226,7 @@ def _interpret(
     if hints.kind == "prices" and hints.unit == "percent":
         raise invalid_data("unit", "unit=percent goes with returns, not with kind=prices.")
     stated = values.block.grid.kind or _KIND_OF_ROLE.get(field_role(layout.value_field or ""))
-    if hints.kind:
+    if hints.kind and hints.kind != "covariance":
         kind = hints.kind
     elif hints.unit == "percent" or has_percent:
         kind = "returns"

@@ -7,7 +7,9 @@ import orjson
 
 from api_schemas.files import ReadHints
 from service.computing import pipeline
-from service.computing.files import read_table
+from service.computing.errors import invalid_request
+from service.computing.table import RiskModel
+from service.computing.uploads import read_upload
 from service.serving.processes.messages import Header
 from service.serving.reply import Reply
 from service.serving.settings import Settings
@@ -23,12 +25,14 @@ class FileTasks:
         return {"store_dataset": self._store_dataset, "dataset_returns": self._dataset_returns}
 
     def _store_dataset(self, task: Header, body: bytes) -> Reply:
-        reading = read_table(body, ReadHints(**task["hints"]), self._settings)
-        dataset = self._tables.save(task["owner"], reading.table, reading.read_as, reading.warnings)
+        reading = read_upload(body, ReadHints(**task["hints"]), self._settings)
+        dataset = self._tables.save(task["owner"], reading)
         return Reply(201, pipeline.write_json(dataset))
 
     def _dataset_returns(self, task: Header, body: bytes) -> Reply:
         table = self._tables.load(task["owner"], task["id"], field="id")
+        if isinstance(table, RiskModel):
+            raise invalid_request("id", f"The dataset is a {table.kind}, which has no returns.")
         returns, dates = table.values, table.dates
         if table.kind == "prices":
             with np.errstate(all="ignore"):

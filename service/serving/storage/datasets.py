@@ -1,23 +1,21 @@
-"""Stored histories. Each owner has datasets of their own, even where the content is the same."""
+"""Stored datasets. Each owner has their own, even where the content is the same."""
 
 import hashlib
 import secrets
 from collections import OrderedDict
-from datetime import UTC, datetime
 from typing import Any, cast
 
-import numpy as np
-import orjson
 import redis
 import redis.asyncio
 
-from api_schemas.base import Notice
 from api_schemas.datasets import Dataset, DatasetList, DatasetSummary
-from api_schemas.files import ReadAs
 from service.computing.errors import Refusal, field_refusal
-from service.computing.table import Table
+from service.computing.files import Reading
+from service.computing.table import Stored
+from service.computing.uploads import describe
 from service.serving.settings import Settings
 from service.serving.storage.connection import FORMAT, PREFIX, check_format, lua
+from service.serving.storage.dataset_records import decode, encode
 from service.serving.storage.room import make_room
 
 _MOST_TABLES_IN_MEMORY = 8
@@ -44,27 +42,13 @@ class Tables:
     def __init__(self, client: redis.Redis, settings: Settings) -> None:
         self._redis = client
         self._settings = settings
-        self._recent: OrderedDict[str, tuple[Table, str]] = OrderedDict()  # each with its generation
+        self._recent: OrderedDict[str, tuple[Stored, str]] = OrderedDict()  # each with its generation
 
-    def save(self, owner: str, table: Table, read_as: ReadAs, warnings: list[Notice]) -> Dataset:
-        labels = orjson.dumps({"kind": table.kind, "assets": table.assets, "dates": table.dates})
-        # Adding zero and rewriting NaN give each number one bit pattern, and so the content one id.
-        values = np.add(table.values, 0.0, dtype="<f8", order="C")
-        values[np.isnan(values)] = np.nan
+    def save(self, owner: str, reading: Reading) -> Dataset:
+        labels, values = encode(reading.table)
         digest = hashlib.sha256(labels)
         digest.update(values.data)
-        dataset = Dataset(
-            id=digest.hexdigest()[:32],
-            kind=table.kind,
-            asset_count=len(table.assets),
-            periods=len(values),
-            start=table.dates[0] if table.dates else None,
-            end=table.dates[-1] if table.dates else None,
-            created_at=datetime.now(UTC),
-            assets=list(table.assets),
-            read_as=read_as,
-            warnings=warnings,
-        )
+        dataset = describe(reading, digest.hexdigest()[:32])
         key = dataset_key(owner, dataset.id)
         if not self._redis.exists(key):
             make_room(self._redis, values.nbytes + 2 * len(labels), self._settings)
@@ -82,7 +66,7 @@ class Tables:
             transaction.execute()
         return dataset
 
-    def load(self, owner: str, dataset_id: str, generation: str = "", field: str = "data.dataset") -> Table:
+    def load(self, owner: str, dataset_id: str, generation: str = "", field: str = "data.dataset") -> Stored:
         """`generation` is the owner's at the start of this task, if that is known."""
         key = dataset_key(owner, dataset_id)
         table, seen_in = self._recent.pop(key, (None, ""))
@@ -94,26 +78,16 @@ class Tables:
             if version is None:
                 raise _no_such(dataset_id, field)
             check_format(version, "dataset")
-            table = _decode(labels, values)
+            table = decode(labels, values)
         self._remember(key, table, generation)
         return table
 
-    def _remember(self, key: str, table: Table, generation: str) -> None:
+    def _remember(self, key: str, table: Stored, generation: str) -> None:
         self._recent[key] = table, generation
         while len(self._recent) > _MOST_TABLES_IN_MEMORY or (
-            sum(kept.values.nbytes for kept, _ in self._recent.values()) > self._settings.table_memory_bytes
+            sum(kept.nbytes for kept, _ in self._recent.values()) > self._settings.table_memory_bytes
         ):
             self._recent.popitem(last=False)
-
-
-def _decode(labels: bytes, values: bytes) -> Table:
-    named = orjson.loads(labels)
-    return Table(
-        kind=named["kind"],
-        assets=tuple(named["assets"]),
-        dates=None if named["dates"] is None else tuple(named["dates"]),
-        values=np.frombuffer(values, dtype="<f8").reshape(-1, len(named["assets"])),
-    )
 
 
 class Catalogue:

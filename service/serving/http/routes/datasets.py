@@ -33,7 +33,7 @@ _FILE = {
 
 
 async def upload_dataset(request: Request, hints: Annotated[ReadHints, Query()]) -> Response:
-    """Store a file of prices or returns. Any request can then name it in `data.dataset`."""
+    """Store a history, a covariance or a factor model. A request then names it in `data.dataset`."""
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise invalid_request(
             "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @prices.csv"

@@ -1,0 +1,141 @@
+"""Finds a matrix whose rows and columns are the same assets, and reads it as a covariance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.base import Notice
+from api_schemas.data import Data
+from api_schemas.files import ReadHints
+from service.computing.errors import invalid_data
+from service.computing.files.blocks import Block, filled_rows
+from service.computing.files.grid import Grid, listed, shown
+from service.computing.files.headings import folded
+from service.computing.files.meaning import from_percent
+from service.computing.files.numbers import is_number
+from service.computing.files.values import Values
+
+Array = NDArray[np.float64]
+
+_MAX_TITLES = 20
+_MAX_STATISTICS = 8  # rows or columns beside the matrix, such as means and volatilities
+_MEANS = frozenset({"mean", "means", "mu", "meanreturn", "expectedreturn", "expectedreturns", "expreturn"})
+_ROUNDING = 1e-3  # in a correlation: how far from symmetric a matrix may be and still be recognised
+
+
+@dataclass
+class Square(Block):
+    """A table whose rows are named like its columns."""
+
+    label_column: int = 0
+
+
+def square_blocks(grid: Grid) -> Iterator[Square]:
+    """The matrices with which the grid begins."""
+    start = 0
+    while True:
+        rows = list(islice(filled_rows(grid, start), _MAX_TITLES))
+        found = next(filter(None, (_square_under(grid, rows[: i + 1]) for i in range(len(rows) - 1))), None)
+        if found is None:
+            return
+        yield found
+        start = found.rows[-1] + 1
+
+
+def _square_under(grid: Grid, above: list[int]) -> Square | None:
+    names = grid.cells(above[-1])
+    rows = list(islice(filled_rows(grid, above[-1] + 1), len(names) + _MAX_STATISTICS))
+    first = grid.cells(rows[0])
+    for column in sorted({0, 1, len(first) - 1}):  # Parquet has the index last
+        known = set(names[:column] + names[column + 1 :]) - {""}
+        if column == 0 and len(names) == len(first) - 1:  # R leaves the corner out
+            known = set(names)
+        if column >= len(first) or first[column] not in known:
+            continue
+        labels = list(takewhile(known.__contains__, grid.column(rows, column)))
+        if len(set(labels)) != len(labels) or len(labels) < max(2, len(known) / 2):
+            continue
+        below = rows[len(labels) :]
+        beside = list(takewhile(lambda row: any(map(is_number, grid.cells(row)[1:])), below))
+        # Rows that are counted, under columns that are, make a history as pandas saves it.
+        if all(map(str.isdecimal, labels)) and (labels[0] == "0" or _any_number(grid, beside[:1], column)):
+            continue
+        return Square(grid, above, None, rows[: len(labels) + len(beside)], label_column=column)
+    return None
+
+
+def _any_number(grid: Grid, rows: list[int], column: int) -> bool:
+    return any(map(is_number, grid.column(rows, column)))
+
+
+def is_symmetric(matrix: Array) -> bool:
+    """Whether a table with no names for its rows is a covariance, whole or as one triangle."""
+    if matrix.shape[0] != matrix.shape[1] or len(matrix) < 2 or not (matrix.diagonal() >= 0).all():
+        return False
+    if _is_triangle(matrix):
+        return len(matrix) > 2 and bool((np.nan_to_num(matrix) ** 2 <= _variance_products(matrix)).all())
+    with np.errstate(over="ignore"):
+        return bool(((matrix - matrix.T) ** 2 <= _ROUNDING**2 * _variance_products(matrix)).all())
+
+
+def _variance_products(matrix: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.outer(matrix.diagonal(), matrix.diagonal())
+
+
+def _is_triangle(matrix: Array) -> bool:
+    absent = np.isnan(matrix)
+    above = ~np.tri(len(matrix), dtype=bool)
+    return np.array_equal(absent, above) or np.array_equal(absent, above.T)
+
+
+def read_square(values: Values, hints: ReadHints, ignored: list[str], warnings: list[Notice]) -> Data:
+    block, matrix = values.block, values.matrix
+    if values.percent.any():
+        matrix = np.where(values.percent, from_percent(matrix), matrix)
+    labels = block.grid.column(block.rows, block.label_column) if isinstance(block, Square) else values.names
+    if len(labels) != len(matrix):
+        raise invalid_data(
+            "kind", f"A covariance is square, but the table has {len(matrix)} rows of {len(labels)} numbers."
+        )
+    row_of = {label: row for row, label in reversed(list(enumerate(labels)))}
+    column_of = {name: column for column, name in enumerate(values.names)}
+    assets = [name for name in values.names if name in row_of]
+    rows, columns = [row_of[name] for name in assets], [column_of[name] for name in assets]
+    others = {name: matrix[rows, column] for name, column in column_of.items() if name not in row_of}
+    others |= {name: matrix[row, columns] for name, row in row_of.items() if name not in column_of}
+    covariance = matrix[np.ix_(rows, columns)]
+    if not assets or len(row_of) < len(labels):
+        raise invalid_data("file", "Name each asset once in the header and once beside its row of numbers.")
+    covariance = np.where(np.isnan(covariance), covariance.T, covariance)  # one triangle is enough
+    _refuse_correlations(covariance, hints)
+
+    mean = others.pop(next((name for name in others if folded(name) in _MEANS), "\n"), None)
+    if mean is not None and np.isnan(mean).any():
+        raise invalid_data("file", f"The mean of {shown(assets[int(np.isnan(mean).argmax())])} is missing.")
+    if others:
+        ignored += others
+        message = f"Left out of the covariance, for want of both a row and a column: {listed(others)}."
+        warnings.append(Notice(code="columns_ignored", message=message))
+    if hints.unit == "percent":
+        covariance, mean = covariance / 1e4, None if mean is None else from_percent(mean)
+    elif hints.unit is None and (typical := float(np.median(covariance.diagonal()))) > 1:
+        message = (
+            f"A typical variance is {typical:.3g}, a volatility of {typical**0.5:.0%} a period. "
+            "If the covariance is of returns in percent, set unit=percent."
+        )
+        warnings.append(Notice(code="unit_assumed", message=message))
+    return Data(assets=assets, covariance=covariance, mean=None if mean is None else mean.tolist())
+
+
+def _refuse_correlations(matrix: Array, hints: ReadHints) -> None:
+    if hints.kind is None and any(np.allclose(matrix.diagonal(), one) for one in (1, 100)):
+        raise invalid_data(
+            "kind",
+            f"The diagonal is all {matrix[0, 0]:g}, so this is a correlation matrix, and it lacks the "
+            "volatilities. Multiply each entry by the volatilities of its row and its column, or send the "
+            "prices. If it is a covariance, set kind=covariance.",
+        )
