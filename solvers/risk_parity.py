@@ -1,4 +1,4 @@
-"""Equal risk contributions."""
+"""Risk contributions in given proportions."""
 
 import math
 
@@ -8,42 +8,49 @@ from solvers.arrays import Vector
 from solvers.failures import NotConverged, check_deadline
 from solvers.quadratic import Quadratic
 
+_MOST_STEPS = 200
+_FASTEST_FALL = 0.1  # of a contribution in one step; aiming lower jams the steps against zero
+_TO_BOUNDARY = 0.95
+_NEGLIGIBLE = 1e-30  # a smaller share of the variance is raised to this, which no digit of the rest shows
 
-def risk_parity(covariance: Quadratic, deadline: float = math.inf) -> Vector:
-    """Positive weights that add up to 1, with `w_i (Sw)_i` the same for all. Every variance must be positive.
 
-    They are proportional to the minimiser of `x'Sx/2 - sum log x`, found by Newton's method.
+def risk_parity(covariance: Quadratic, deadline: float = math.inf, budgets: Vector | None = None) -> Vector:
+    """Weights that add up to 1, with `w_i (Sw)_i` in proportion to `budgets`, or the same for all.
+
+    No budget is negative. An asset with none gets no weight, and every other needs a positive variance.
     """
+    weights = np.zeros(len(covariance.diagonal))
+    budgets = np.ones(len(weights)) if budgets is None else budgets / budgets.max()
+    held = budgets.nonzero()[0]
+    if len(held) < len(weights):
+        covariance = covariance.restricted(held)
+    weights[held] = _contributing(
+        covariance, np.maximum(budgets[held] / budgets.sum(), _NEGLIGIBLE), deadline
+    )
+    return weights / float(weights.sum())
 
-    def objective(point: Vector) -> float:
-        return 0.5 * float(point @ covariance.times(point)) - float(np.log(point).sum())
 
+def _contributing(covariance: Quadratic, shares: Vector, deadline: float) -> Vector:
+    """The minimiser of `x'Sx/2 - sum shares log x`, by primal-dual Newton steps on `Sx = y, xy = shares`."""
     point = 1 / np.sqrt(covariance.diagonal)
-    point *= math.sqrt(len(point) / max(float(point @ covariance.times(point)), 1e-12))
-    for _ in range(100):
+    point /= math.sqrt(max(float(point @ covariance.times(point)), 1e-12))
+    marginal = 1 / (len(point) * point)
+    for _ in range(_MOST_STEPS):
         check_deadline(deadline)
-        gradient = covariance.times(point) - 1 / point
-        solve, _ = covariance.shifted(point**-2.0).factorised(1.0)
-        step = solve(gradient)
-        decrement = float(gradient @ step)
-        fraction = 1.0
-        # The function is self-concordant, so a full step is safe once the decrement is small.
-        while (
-            decrement > 0.1
-            and fraction > 1e-12
-            and (
-                (point <= fraction * step).any()
-                or objective(point - fraction * step) > objective(point) - fraction * decrement / 10
-            )
-        ):
-            fraction /= 2
-        point = point - fraction * step
-        if decrement < 1e-16 * len(point):
+        aim = np.maximum(shares, _FASTEST_FALL * point * marginal)
+        solve, _ = covariance.shifted(marginal / point).factorised(1.0)
+        growth = solve(aim / point - covariance.times(point)) / point
+        marginal_growth = aim / (point * marginal) - 1 - growth
+        fraction = _TO_BOUNDARY / max(-growth.min(), -marginal_growth.min(), _TO_BOUNDARY)
+        point = point * (1 + fraction * growth)
+        marginal = marginal * (1 + fraction * marginal_growth)
+        if max(np.abs(growth).max(), np.abs(marginal_growth).max()) < 1e-9 or marginal.min() < 1e-100:
             break
-    if not np.abs(point * covariance.times(point) - 1).max() <= 1e-8:
+    # A hedge with a tiny budget has a marginal risk near zero, which rounding blurs.
+    if not (np.abs(point * covariance.times(point) - shares) <= 1e-8 * shares + 1e-12).all():
         raise NotConverged(
-            "No weights with equal risk contributions were found: some long-only mix of these assets "
-            "has almost "
-            'no risk. Use the "ledoit_wolf" estimator, or remove assets that offset each other exactly.'
+            "No weights with these risk contributions were found: some long-only mix of these assets has "
+            'almost no risk. Use the "ledoit_wolf" estimator, or remove assets that offset each other '
+            "exactly."
         )
-    return point / float(point.sum())
+    return point
