@@ -1,8 +1,8 @@
 """Whole-lot orders that come near to target weights, keep to their limits, and that the cash pays for.
 
-A first rounding heeds the cash and each asset's own limits, and stands if it breaks nothing. Otherwise a
-linear program moves the orders back within the limits, a local search mends what rounding its answer breaks,
-and an integer program settles small or stubborn cases. All of it is bounded by counts of work.
+A first rounding heeds the cash and each asset's own limits, and as a rule stands if it breaks nothing.
+Otherwise a linear program moves the orders back within the limits, a local search mends what rounding its
+answer breaks, and an integer program settles small or stubborn cases. All of it is bounded by counts of work.
 """
 
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ __all__ = ["Rebalance", "Rounded", "Unaffordable", "round_to_lots"]
 
 _SHORT_LIST = 500  # moves for the local search
 _FEW = 12  # assets for the integer program
+_FEW_WITH_EQUALITY = 6  # meeting one exactly is a subset sum, which soon takes seconds
 _STUBBORN = 3  # with more limits broken, a few assets will not mend them
 _ATTEMPTS = 4
 _FINER = 0.3  # the share of the assets that the next attempt keeps
@@ -43,10 +44,13 @@ def _within_limits(rebalance: Rebalance) -> tuple[Scorecard, Vector]:
     ladder = Ladder(rebalance)
     lots = ladder.rounded()
     card = Scorecard(ladder, lots)
-    if card.breach and card.movable.any():
+    # The first rounding weighs each fee alone; with few assets they can be weighed together.
+    if (card.breach or (rebalance.fee and _is_small(card))) and card.movable.any():
         card.cut(lots, 0.0)
         lots, prices = _searched(card, lots)
-        if _is_small(card) or 0 < card.broken(lots) <= _STUBBORN:
+        broken = card.broken(lots)
+        few = _FEW_WITH_EQUALITY if card.is_equality.any() and not broken else _FEW
+        if card.movable.sum() <= few or 0 < broken <= _STUBBORN:
             lots = _settled(card, lots, prices)
     return card, lots
 
@@ -106,14 +110,12 @@ def _accepted(card: Scorecard, refused: Vector) -> Vector:
     """Orders that pass `accepts` and break no more than `refused`, if a guess finds any."""
     task = card.task
     assert task.accepts
-    found = []
     for guess in _guesses(task):
         with suppress(Unaffordable):
             lots = _within_limits(guess)[1]
-            if task.accepts(card.weights(lots)):
-                found.append(polish(Moves.around(card, lots), task.accepts))
-    best = min(found, key=card.score, default=refused)
-    return best if card.broken(best) <= card.broken(refused) else refused
+            if task.accepts(card.weights(lots)) and card.broken(lots) <= card.broken(refused):
+                return polish(Moves.around(card, lots), task.accepts)
+    return refused
 
 
 def _guesses(task: Rebalance) -> Iterator[Rebalance]:

@@ -218,7 +218,7 @@ def nearby_trades(task):
     choices = []
     for held, target, lot in zip(task.current, task.target, task.lots, strict=True):
         trades = (np.round((target - held) / lot) + np.arange(-3, 4)) * lot
-        closing = [-held] if held * target >= 0 else []
+        closing = [-held] if held * target >= 0 and abs(target) <= 3.5 * lot else []
         choices.append([*trades[(held + trades) * target > 0], *closing])
     return np.array(list(product(*choices)))
 
