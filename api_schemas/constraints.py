@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from api_schemas.base import RequestModel
 from api_schemas.shapes import PerAsset
@@ -95,9 +95,9 @@ class Constraints(RequestModel):
     """Limits by sector, one entry for each way of classing the assets."""
     factors: Factors | None = None
     """Limits on the exposures to a factor model's factors."""
-    max_volatility: NonNegativeFloat | None = None
+    max_volatility: PositiveFloat | None = None
     """The greatest volatility, per period unless `rates` is `annual`."""
-    max_tracking_error: NonNegativeFloat | None = None
+    max_tracking_error: PositiveFloat | None = None
     """The greatest volatility of the active weights, or root mean square difference from a series."""
     max_cvar: float | None = None
     """The greatest mean loss in the worst `1 - confidence` of the periods, positive for a loss."""

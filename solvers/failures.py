@@ -1,10 +1,13 @@
 """The ways in which a problem can end without an answer."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from solvers.arrays import Vector
+from solvers.problem import Member
 
 
 class SolverFailure(Exception):
@@ -13,23 +16,27 @@ class SolverFailure(Exception):
 
 @dataclass(frozen=True)
 class Clash:
-    """One member of a set of constraints that cannot hold together."""
+    """One of a set of constraints that cannot hold together."""
 
-    kind: Literal[
-        "row", "bound", "gross", "turnover", "max_holdings", "min_position", "max_trades", "min_trade"
-    ]
+    kind: str  # "row", "bound", the name of a sum or cap such as "gross", or that of a count limit
     side: Literal["min", "max"]
     row: int = -1
     assets: tuple[int, ...] = ()  # whose bounds take part
     change: float | None = None  # the least that restores feasibility when added to this limit alone
+    member: Member | None = field(default=None, compare=False)  # None for a count limit
+    limits: tuple[int, ...] = ()  # those of the member's that take part
 
 
 class Infeasible(SolverFailure):
-    """The constraints are proved to have no solution."""
+    """The constraints are proved to have no solution. Finding out why is left until somebody asks."""
 
-    def __init__(self, clashes: list[Clash]) -> None:
+    def __init__(self, clashes: list[Clash] | Callable[[], list[Clash]] = list) -> None:
         super().__init__("the constraints cannot all hold")
-        self.clashes = clashes
+        self._clashes = clashes
+
+    @cached_property
+    def clashes(self) -> list[Clash]:
+        return self._clashes() if callable(self._clashes) else self._clashes
 
 
 class Unbounded(SolverFailure):
@@ -72,14 +79,15 @@ class VolatilityOutOfReach(SolverFailure):
 class NothingBeatsRiskFree(SolverFailure):
     """No portfolio has a positive Sharpe ratio."""
 
-    def __init__(self, best_return: float) -> None:
+    def __init__(self, best_return: float, charged: bool = False) -> None:
         super().__init__(f"the best expected return is {best_return}")
         self.best_return = best_return
+        self.charged = charged  # the return is net of a penalty or costs
 
 
 class NoBestRatio(SolverFailure):
-    """The Sharpe ratio keeps rising, towards a riskless portfolio or towards infinite leverage."""
+    """The Sharpe ratio keeps rising towards a riskless portfolio, infinite leverage or an empty book."""
 
-    def __init__(self, riskless: bool) -> None:
+    def __init__(self, towards: Literal["riskless", "leverage", "nothing"]) -> None:
         super().__init__("the Sharpe ratio has no maximum")
-        self.riskless = riskless
+        self.towards = towards

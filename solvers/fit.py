@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.effort import Effort
-from solvers.engine.certificate import certify, is_optimal
+from solvers.engine.certificate import certify, is_optimal, recertified
 from solvers.goals import Nearest, PlainGoal, Replication
 from solvers.penalties import ConcavePenalty, Penalty
 from solvers.problem import Problem, Solution
@@ -17,7 +17,7 @@ _MOST_REWEIGHTINGS = 500
 @dataclass(frozen=True, eq=False)
 class Fit:
     solution: Solution
-    model: Problem  # a convex quadratic problem that `solution` solves
+    model: Problem  # a convex problem that `solution` solves
     goal: PlainGoal  # with everything that was left open now chosen
     objective: float
     proved: bool  # optimal over all portfolios, and not only locally or on its support
@@ -53,7 +53,7 @@ def _solve_convex(
     model = goal.added_to(problem)
     if isinstance(goal, Nearest):
         # Where nothing stands in the way, the answer is the target to the last digit.
-        multipliers = np.zeros(len(model.rows.lower) + 2)
+        multipliers = np.zeros(model.limit_count)
         certificate = certify(model, goal.target, multipliers)
         if (
             is_optimal(certificate, 1e-14)
@@ -78,4 +78,4 @@ def _reweight(
         if moved <= 1e-11 * sizes.max():
             break
     model = replace(model, l1=base.with_l1(penalty.slopes(sizes)).l1)
-    return replace(solution, certificate=certify(model, solution.weights, solution.multipliers)), model
+    return recertified(model, solution), model

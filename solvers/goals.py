@@ -7,11 +7,8 @@ import numpy as np
 
 from solvers.arrays import Matrix, Vector
 from solvers.problem import Problem, Rows
-from solvers.quadratic import LowRank, Quadratic
-
-
-def diagonal_form(diagonal: Vector) -> Quadratic:
-    return LowRank(np.zeros((len(diagonal), 0)), diagonal)
+from solvers.quadratic import Quadratic, diagonal_form, summed
+from solvers.risks import Deviation, Tail
 
 
 def goalless(rows: Rows, lower: Vector, upper: Vector) -> Problem:
@@ -20,24 +17,62 @@ def goalless(rows: Rows, lower: Vector, upper: Vector) -> Problem:
 
 
 @dataclass(frozen=True, eq=False)
+class ExpectedReturn:
+    """`excess'w + cash`: each asset earns its excess over what the whole would earn in cash."""
+
+    excess: Vector
+    cash: float = 0.0
+
+    def value(self, weights: Vector) -> float:
+        return float(self.excess @ weights) + self.cash
+
+
+@dataclass(frozen=True, eq=False)
 class QuadraticGoal:
-    """`w'Qw/2 - linear'w + constant`."""
+    """`(w - centre)'Q(w - centre)/2 - linear'w + constant`."""
 
     quadratic: Quadratic
     linear: Vector
     constant: float = 0.0
+    centre: Vector | None = None
+
+    @staticmethod
+    def of_risk(risk: Deviation, aversion: float = 1.0) -> "QuadraticGoal":
+        """`aversion / 2` times the deviation's square."""
+        linear = aversion * risk.linear + 0 * risk.centre
+        quadratic = risk.quadratic if aversion == 1 else risk.quadratic.scaled(aversion)
+        constant = aversion * risk.constant / 2 + float(linear @ risk.centre)
+        return QuadraticGoal(quadratic, linear, constant, risk.centre if risk.centre.any() else None)
+
+    def less(self, reward: ExpectedReturn) -> "QuadraticGoal":
+        return replace(self, linear=self.linear + reward.excess, constant=self.constant - reward.cash)
 
     def value(self, weights: Vector) -> float:
-        return float(weights @ (0.5 * self.quadratic.times(weights) - self.linear)) + self.constant
+        active = weights if self.centre is None else weights - self.centre
+        return float(0.5 * active @ self.quadratic.times(active) - self.linear @ weights) + self.constant
 
     def added_to(self, problem: Problem) -> Problem:
-        diagonal = problem.quadratic.diagonal
-        return replace(
-            problem,
-            quadratic=self.quadratic.shifted(diagonal) if diagonal.any() else self.quadratic,
-            linear=problem.linear + self.linear,
-            constant=problem.constant + self.constant,
-        )
+        linear, constant = problem.linear + self.linear, problem.constant + self.constant
+        if self.centre is not None:
+            pull = self.quadratic.times(self.centre)
+            linear, constant = linear + pull, constant + float(pull @ self.centre) / 2
+        quadratic = summed(problem.quadratic, self.quadratic)
+        return replace(problem, quadratic=quadratic, linear=linear, constant=constant)
+
+
+@dataclass(frozen=True, eq=False)
+class TailGoal:
+    """A multiple of the CVaR, less any expected return."""
+
+    tail: Tail
+    reward: ExpectedReturn
+
+    def value(self, weights: Vector) -> float:
+        return self.tail.value(weights) - self.reward.value(weights)
+
+    def added_to(self, problem: Problem) -> Problem:
+        linear, constant = problem.linear + self.reward.excess, problem.constant - self.reward.cash
+        return replace(problem, tail=self.tail, linear=linear, constant=constant)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,31 +119,36 @@ class Replication:
         slopes = self.slopes(differences)
         return float(np.sum(self.probabilities * slopes * (differences - slopes / 2)))
 
+    @property
+    def deviation(self) -> Deviation:
+        """The root mean square of the differences."""
+        weighted = self.probabilities * self.target
+        zero = np.zeros(self.returns.shape[1])
+        return Deviation(self.gram, zero, weighted @ self.returns, float(weighted @ self.target))
+
     def added_to(self, problem: Problem) -> Problem:
         """With the squared loss; `solvers.robust_loss` starts from there for the others."""
-        weighted = self.probabilities * self.target
-        return QuadraticGoal(self.gram, weighted @ self.returns, float(weighted @ self.target) / 2).added_to(
-            problem
-        )
+        return QuadraticGoal.of_risk(self.deviation).added_to(problem)
 
 
 @dataclass(frozen=True, eq=False)
 class FrontierPoint:
     """The mean-variance portfolio with the given volatility or, with None, the best Sharpe ratio."""
 
-    covariance: Quadratic
-    mean: Vector
+    risk: Deviation
+    reward: ExpectedReturn
     volatility: float | None
     risk_free: float = 0.0
+    least_charges: float | None = None  # if they are not to be found from the constraints at hand
 
     @property
     def natural_risk_aversion(self) -> float:
         """One at which risk and return weigh about the same."""
-        return (float(np.abs(self.mean).max()) or 1.0) / (float(np.median(self.covariance.diagonal)) or 1.0)
+        return (float(np.abs(self.reward.excess).max()) or 1.0) / self.risk.typical**2
 
     def at(self, risk_aversion: float) -> QuadraticGoal:
-        return QuadraticGoal(self.covariance.scaled(risk_aversion), self.mean)
+        return QuadraticGoal.of_risk(self.risk, risk_aversion).less(self.reward)
 
 
-PlainGoal = QuadraticGoal | Nearest | Replication
+PlainGoal = QuadraticGoal | Nearest | Replication | TailGoal
 Goal = PlainGoal | FrontierPoint

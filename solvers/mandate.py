@@ -8,14 +8,14 @@ from solvers.arrays import Indices, Vector
 from solvers.effort import Effort
 from solvers.failures import Infeasible, NotConverged, VolatilityOutOfReach
 from solvers.fit import Fit, fit_goal, objective_at
-from solvers.frontier_search import fit_frontier_point
-from solvers.goals import FrontierPoint, Goal, Nearest, PlainGoal, QuadraticGoal, goalless
+from solvers.frontier_search import fit_frontier_point, least_charges
+from solvers.goals import FrontierPoint, Goal, Nearest, PlainGoal, QuadraticGoal
 from solvers.group_selection import LeastVolatile, Selection
 from solvers.holdings import choose_support
 from solvers.holdings.conflicts import under_limits
 from solvers.holdings.limits import CountLimits
 from solvers.penalties import Penalty
-from solvers.problem import Problem, Solution, Trading
+from solvers.problem import Problem, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,8 @@ def _fit_relaxed(mandate: Mandate, effort: Effort, start: Solution | None) -> Fi
 def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Effort) -> Fit:
     """The support is chosen on a quadratic model; the answer is then the true optimum on that support."""
     goal = mandate.goal if isinstance(mandate.goal, FrontierPoint) else relaxed.goal
+    if isinstance(goal, FrontierPoint) and goal.volatility is None:
+        goal = replace(goal, least_charges=least_charges(mandate.base, mandate.penalty, effort))
     guide, nearest = relaxed, 0.0
     for _ in range(4):
         support, start = choose_support(guide.model, limits, guide.solution, effort)
@@ -128,14 +130,7 @@ def _rescaled(base: Problem, kept: Vector, total: float, limits: CountLimits | N
         if total * kept.sum() > 1e-12 * total**2 and abs(total) > 1e-12
         else kept
     )
-    free_trading = Trading(base.trading.current, 0 * kept, 0 * kept) if base.trading else None
-    constraints = replace(
-        goalless(base.rows, base.lower, base.upper),
-        trading=free_trading,
-        max_gross=base.max_gross,
-        max_turnover=base.max_turnover,
-    )
-    fit = fit_mandate(Mandate(constraints, Nearest(target + 0.0), None, limits), effort)
+    fit = fit_mandate(Mandate(base.constraints_alone(), Nearest(target + 0.0), None, limits), effort)
     if np.array_equal(fit.solution.weights, target):
         return fit
     message = "The rescaled weights would break a constraint, so these are the nearest ones that do not."

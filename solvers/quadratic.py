@@ -1,7 +1,7 @@
 """The matrix Q of a quadratic form, either dense or as low rank plus diagonal."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from solvers.arrays import Indices, Matrix, Vector
+from solvers.layered import Layered
 
 # Takes one right-hand side, or one in each column.
 Solve = Callable[[Vector], Vector]
@@ -99,6 +100,9 @@ class Dense:
     def plus_gram(self, rows: Matrix) -> "Dense":
         return Dense(self.matrix + rows.T @ rows)
 
+    def padded(self, more: int) -> "Dense":
+        return Dense(np.pad(self.matrix, (0, more)))
+
     def dense(self) -> Matrix:
         return self.matrix
 
@@ -113,11 +117,20 @@ class Dense:
 
 
 @dataclass(frozen=True, eq=False)
+class Factors:
+    """Loadings as a risk model gives them, with its industries still sparse: `exposures.T @ root`."""
+
+    exposures: Layered  # factors x assets
+    root: Matrix  # of the factors' covariance
+
+
+@dataclass(frozen=True, eq=False)
 class LowRank:
     """`loadings @ loadings.T + diag(specific)`, without that matrix ever being built for many assets."""
 
     loadings: Matrix  # assets x rank, in row order
     specific: Vector
+    factors: Factors | None = None  # the same loadings, in a form that is quicker to multiply by
 
     @cached_property
     def diagonal(self) -> Vector:
@@ -125,6 +138,9 @@ class LowRank:
         return common + self.specific
 
     def times(self, weights: Vector) -> Vector:
+        if self.factors:
+            exposures, root = self.factors.exposures, self.factors.root
+            return exposures.combined(root.dot(exposures.dot(weights).dot(root))) + self.specific * weights
         held = weights.nonzero()[0]
         exposure = (
             weights[held] @ self.loadings[held] if 5 * len(held) < len(weights) else weights @ self.loadings
@@ -145,10 +161,23 @@ class LowRank:
         return cheapest_form(loadings, np.add.reduceat(self.specific[assets], starts))
 
     def scaled(self, factor: float) -> "LowRank":
-        return LowRank(np.sqrt(factor) * self.loadings, factor * self.specific)
+        factors = self.factors and Factors(self.factors.exposures, np.sqrt(factor) * self.factors.root)
+        return LowRank(np.sqrt(factor) * self.loadings, factor * self.specific, factors)
 
     def shifted(self, diagonal: Vector | float) -> "LowRank":
-        return LowRank(self.loadings, self.specific + diagonal)
+        return LowRank(self.loadings, self.specific + diagonal, self.factors)
+
+    def padded(self, more: int) -> "LowRank":
+        return LowRank(np.pad(self.loadings, ((0, more), (0, 0))), np.pad(self.specific, (0, more)))
+
+    def multiple_of(self, other: "LowRank") -> float | None:
+        """The number that turns the other's low-rank part into this one's, if their loadings show one."""
+        if self.loadings.shape != other.loadings.shape:
+            return None
+        probe = np.cos(np.arange(self.loadings.shape[1]))
+        ours, theirs = self.loadings @ probe, other.loadings @ probe
+        ratio = float(ours @ theirs) / (float(theirs @ theirs) or 1.0)
+        return ratio**2 if np.abs(ours - ratio * theirs).max() <= 1e-13 * np.abs(ours).max() else None
 
     def plus_gram(self, rows: Matrix) -> "LowRank":
         return LowRank(np.hstack([self.loadings, rows.T]), self.specific)
@@ -168,8 +197,6 @@ class LowRank:
 
     def _woodbury(self, specific: Vector) -> Solve:
         if not self.loadings.size:
-            return lambda right: (right.T / specific).T
-        if not self.loadings.shape[1]:
             return lambda right: (right.T / specific).T
         root = 1 / np.sqrt(specific)
         whitened = self.loadings * root[:, None]
@@ -197,6 +224,22 @@ def cheapest_form(loadings: Matrix, specific: Vector) -> Quadratic:
     if assets > 1.5 * rank + 50:
         return LowRank(np.ascontiguousarray(loadings), specific)
     return Dense(LowRank(loadings, specific).dense())
+
+
+def diagonal_form(diagonal: Vector) -> Quadratic:
+    return LowRank(np.zeros((len(diagonal), 0)), diagonal)
+
+
+def summed(first: Quadratic, second: Quadratic) -> Quadratic:
+    for one, other in (first, second), (second, first):
+        if isinstance(one, LowRank) and not one.loadings.size:
+            return other.shifted(one.specific) if one.specific.any() else other
+    if not (isinstance(first, LowRank) and isinstance(second, LowRank)):
+        return Dense(first.dense() + second.dense())
+    specific = first.specific + second.specific
+    if (ratio := second.multiple_of(first)) is None:
+        return LowRank(np.hstack([first.loadings, second.loadings]), specific)
+    return replace(first.scaled(1 + ratio), specific=specific)
 
 
 def _membership(assets: Indices, signs: Vector, starts: Indices, size: int) -> sparse.csr_array:

@@ -1,12 +1,10 @@
 """Downside and Huber losses, by Newton's method: each step is one of the engine's quadratic problems."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from solvers.arrays import Vector
 from solvers.effort import Effort
-from solvers.engine.certificate import certify, is_optimal
+from solvers.engine.certificate import is_optimal, recertified
 from solvers.estimators import gram
 from solvers.failures import NotConverged
 from solvers.goals import QuadraticGoal, Replication
@@ -46,7 +44,7 @@ def solve_robust(
     for step in range(_MOST_STEPS):
         # A model has the true gradient where it was built, so its certificate there is the loss's own.
         model = _model(problem, goal, solution.weights, damping)
-        solution = replace(solution, certificate=certify(model, solution.weights, solution.multipliers))
+        solution = recertified(model, solution)
         residual = solution.certificate.kkt_residual
         if not best or residual < best[0].certificate.kkt_residual:
             best = solution, model

@@ -12,20 +12,24 @@ from solvers.arrays import Indices, Vector
 
 @dataclass(frozen=True, eq=False)
 class SortedL1:
-    """The sum of lambdas[i] times the i-th largest |weight|."""
+    """The sum of lambdas[i] times the i-th largest |weight|. Unknowns beyond the last lambda take no part."""
 
     lambdas: Vector  # non-increasing, non-negative
 
     def value(self, weights: Vector) -> float:
-        return float(self.lambdas @ np.sort(np.abs(weights))[::-1])
+        return float(self.lambdas @ np.sort(np.abs(weights[: len(self.lambdas)]))[::-1])
 
     def prox(self, point: Vector) -> Vector:
         """The minimiser of `value(w) + |w - point|^2 / 2`: shrink the sorted sizes, then pool them."""
         sizes = np.abs(point)
-        order = sizes.argsort()
+        order = sizes[: len(self.lambdas)].argsort()
         shrunk = isotonic_regression(sizes[order] - self.lambdas[::-1]).x
         sizes[order] = np.maximum(shrunk, 0, out=shrunk)
         return np.copysign(sizes, point, out=sizes)
+
+    def restricted(self, assets: Indices) -> "SortedL1":
+        """With all other weights at zero."""
+        return SortedL1(self.lambdas[: np.count_nonzero(assets < len(self.lambdas))])
 
 
 def quantile_lambdas(assets: int, q: float) -> Vector:

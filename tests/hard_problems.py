@@ -7,8 +7,11 @@ import numpy as np
 
 from solvers.engine import solve
 from solvers.failures import Infeasible, NotConverged, TimeLimit, Unbounded
+from solvers.kinks import Hinge, SumLimit
+from solvers.layered import Layered
 from solvers.problem import Problem, Rows, Trading
-from solvers.quadratic import Dense, LowRank
+from solvers.quadratic import Dense, LowRank, diagonal_form
+from solvers.risks import Cap, Deviation, Tail
 from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.oracle import solve_with_cvxpy, violation
 
@@ -98,8 +101,15 @@ def _constrained(rng, problem):
     return problem, known
 
 
-def hard_problem(seed, sizes=(1, 2, 3, 5, 10, 20, 20, 40, 40, 80, 150)):
-    rng = np.random.default_rng(seed)
+SIZES = (1, 2, 3, 5, 10, 20, 20, 40, 40, 80, 150)
+
+
+def hard_problem(seed, sizes=SIZES):
+    return _drawn(np.random.default_rng(seed), sizes)[0]
+
+
+def _drawn(rng, sizes):
+    """A problem, and a portfolio near which its limits lie."""
     n, kind = int(rng.choice(sizes)), rng.choice(COVARIANCES)
     variance = 10 ** rng.uniform(-10, 6) if rng.random() < 0.3 else 1e-4
     quadratic = _covariance(rng, kind, n).scaled(variance)
@@ -119,6 +129,68 @@ def hard_problem(seed, sizes=(1, 2, 3, 5, 10, 20, 20, 40, 40, 80, 150)):
         problem = replace(problem, trading=Trading(current, *costs), max_turnover=turnover)
     if rng.random() > 0.9:  # all but a linear program
         problem = replace(problem, linear=problem.linear * 10 ** rng.uniform(3, 8))
+    return problem, known
+
+
+def _tail(rng, covariance, benchmark):
+    n = len(benchmark)
+    periods = int(rng.choice([8, 40, 120, 400]))
+    values, vectors = np.linalg.eigh(covariance.dense())
+    returns = rng.standard_t(4, (periods, n)) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+    if rng.random() < 0.2:  # a bootstrap sample repeats its rows
+        returns = returns[rng.integers(0, periods, periods)]
+    chances = rng.dirichlet(np.ones(periods)) * (np.arange(periods) != 3) if rng.random() < 0.25 else 1.0
+    target = returns @ benchmark + rng.choice([0, 0.2]) * returns.std() * rng.normal(size=periods)
+    return Tail.of(returns, target * (rng.random() < 0.4), chances, rng.choice([0.5, 0.9, 0.95, 0.95, 1]))
+
+
+def hard_mandate(seed, sizes=SIZES):
+    """A hard problem with some of a desk's terms: sectors, long and short caps, borrow costs, market impact,
+    caps on the volatility and the tracking error, no curvature at all, and CVaR as a goal or a cap.
+    """
+    rng = np.random.default_rng([seed, 1])
+    problem, known = _drawn(rng, sizes)
+    n, covariance = problem.size, problem.quadratic
+    variance = float(np.median(covariance.diagonal)) or 1.0
+    benchmark = rng.dirichlet(np.ones(n))
+    if rng.random() < 0.3:
+        sectors = Layered.indicating(rng.integers(-1, 5, n), 5)
+        band, rows = rng.choice([0.1, 0.01, 0]), problem.rows
+        ends = (
+            np.append(rows.lower, sectors.dot(known) - band),
+            np.append(rows.upper, sectors.dot(known) + band),
+        )
+        problem = replace(problem, rows=Rows(Layered.stacked([rows.layered, sectors]), *ends))
+    for name, hinge in ("long", Hinge(0.0, 0.0, 1.0)), ("short", Hinge(0.0, 1.0, 0.0)):
+        if rng.random() < 0.2:
+            limit = SumLimit(name, hinge, max(hinge.value(known) + _margin(rng), 0))
+            problem = replace(problem, sums=(*problem.sums, limit))
+    if rng.random() < 0.3:
+        problem = replace(
+            problem, hinges=(Hinge(0.0, variance * 10 ** rng.uniform(-3, 0) * rng.random(n), 0.0),)
+        )
+    if problem.trading and rng.random() < 0.6:
+        power = variance * 10 ** rng.uniform(-2, 1) * rng.random(n) * (rng.random(n) < 0.9)
+        problem = replace(problem, trading=replace(problem.trading, power=power))
+    for name, risk, chance in (
+        ("volatility", Deviation(covariance, np.zeros(n)), 0.25),
+        ("tracking_error", Deviation(covariance, benchmark), 0.35),
+        ("cvar", _tail(rng, covariance, benchmark), 0.15),
+    ):
+        # A cap that leaves one portfolio only has no multiplier, so none is drawn without a margin.
+        value, margin = (
+            risk.value(known),
+            rng.choice([0.5, 0.05, 1e-4, -0.1, -0.6], p=[0.3, 0.3, 0.1, 0.2, 0.1]),
+        )
+        if rng.random() < chance and abs(value) > 1e-4 * risk.typical:
+            problem = replace(problem, caps=(*problem.caps, Cap(name, risk, value + margin * abs(value))))
+    goal = rng.choice(["variance", "return", "cvar"], p=[0.5, 0.25, 0.25])
+    if goal != "variance":
+        problem = replace(problem, quadratic=diagonal_form(np.zeros(n)))
+    if goal == "return":
+        return replace(problem, linear=variance * rng.normal(0.1, 0.3, n))
+    if goal == "cvar":
+        return replace(problem, tail=replace(_tail(rng, covariance, benchmark), scale=variance**0.5))
     return problem
 
 
@@ -160,8 +232,11 @@ def _beaten(problem, ours, theirs):
     sizes = np.maximum(np.abs(ours), np.abs(theirs))
     risk = (np.sqrt(problem.quadratic.diagonal) @ sizes) ** 2
     first_order = np.abs(problem.linear) @ sizes + problem.charges(sizes) + problem.charges(ours)
+    tail = problem.tail.scale * np.abs(problem.tail.returns).max() if problem.tail else 0
+    first_order += tail * sizes.sum()
     steepest = (
-        problem.quadratic.diagonal.max() * sizes.sum()
+        tail
+        + problem.quadratic.diagonal.max() * sizes.sum()
         + np.abs(problem.linear).max()
         + problem.charges(np.ones(problem.size))
     )

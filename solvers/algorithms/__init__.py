@@ -6,6 +6,7 @@ from solvers import engine
 from solvers.algorithms import admm, homotopy, split_bregman
 from solvers.effort import Algorithm
 from solvers.failures import NotCovered
+from solvers.goals import TailGoal
 from solvers.mandate import Mandate
 from solvers.penalties import ElasticNet
 
@@ -15,6 +16,8 @@ def algorithm_named(name: str, mandate: Mandate) -> Algorithm:
         return engine.solve
     if mandate.limits:
         raise NotCovered(name, "limits on the number or the least size of holdings or trades")
+    if isinstance(mandate.goal, TailGoal) or not mandate.base.is_quadratic:
+        raise NotCovered(name, "CVaR, caps on risk or costs.power_impact")
     if name == "admm":
         return admm.solve
     if name == "homotopy":

@@ -1,6 +1,5 @@
 """A problem's equality rows, made orthonormal and rid of those that repeat others."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +20,13 @@ class Equalities:
         rows = problem.rows
         if (rows.lower != rows.upper).any():
             raise NotCovered(algorithm, "a linear constraint whose min and max differ")
-        if min(problem.max_gross, problem.max_turnover) < math.inf:
-            raise NotCovered(algorithm, "max_gross or max_turnover")
-        lengths = np.linalg.norm(rows.matrix, axis=1)
+        if problem.sum_limits:
+            raise NotCovered(algorithm, "max_gross, max_turnover, max_long or max_short")
+        if not problem.is_quadratic:
+            raise NotCovered(algorithm, "CVaR, caps on risk or costs.power_impact")
+        lengths = np.linalg.norm(rows.dense, axis=1)
         lengths[lengths == 0] = 1
-        left, sizes, right = np.linalg.svd(rows.matrix / lengths[:, None], full_matrices=False)
+        left, sizes, right = np.linalg.svd(rows.dense / lengths[:, None], full_matrices=False)
         kept = sizes > 1e-12
         to_given = left[:, kept] / sizes[kept] / lengths[:, None]
         return Equalities(right[kept], rows.lower @ to_given, to_given)

@@ -30,7 +30,7 @@ def objective_size(problem: Problem, weights: Vector, product: Vector) -> float:
 
 def finished(name: str, problem: Problem, iterate: Iterate, tolerance: float, deadline: float) -> Solution:
     """A small gap gives no exact zeros, so the engine takes the last step, from the iterate's own pattern."""
-    multipliers = np.append(iterate.row_multipliers, (0, 0))
+    multipliers = np.pad(iterate.row_multipliers, (0, len(problem.all_sums)))
     weights = np.clip(iterate.weights, problem.lower, problem.upper) + 0.0
     solution = Solution(weights, multipliers, certify(problem, weights, multipliers), iterate.iterations)
     if is_optimal(solution.certificate, min(tolerance, _EXACT)):

@@ -19,7 +19,7 @@ from solvers.algorithms.kinks import Kinks
 from solvers.arrays import Matrix, Vector
 from solvers.engine.scales import Scales
 from solvers.failures import NotConverged, NotCovered, check_deadline
-from solvers.problem import GROSS, Problem, Solution
+from solvers.problem import Problem, Solution
 from solvers.studies.strengths import steepest_force
 
 _TIE = 1e-11  # the relative distance within which two events are one
@@ -157,7 +157,7 @@ class _Path:
     def _cover_the_rows(self, solution: Solution) -> None:
         """Where the multipliers are not unique, move them until enough assets at kinks are on the verge."""
         problem, rows = self.problem, self.equalities.matrix
-        pushes = solution.multipliers[:GROSS] @ problem.rows.matrix
+        pushes = problem.rows.combined(solution.multipliers)
         forces = np.zeros((2, problem.size))
         forces[0] = problem.linear - problem.quadratic.times(solution.weights) - pushes
         while len(rows) and (loose := null_space(rows[:, self.kinks.free].T, rcond=1e-10)).size:

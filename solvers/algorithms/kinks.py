@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.arrays import Mask, Matrix, Vector
 from solvers.engine.scales import Scales
+from solvers.kinks import PerWeight, breakpoints
 from solvers.problem import Problem
 
 _DUST = 1e-12  # of the largest weight
@@ -14,10 +15,9 @@ class Kinks:
 
     def __init__(self, problem: Problem, charges: Vector, weights: Vector) -> None:
         self.problem, self.charges = problem, charges
-        current = problem.trading.current if problem.trading else np.zeros(problem.size)
-        self.places = np.clip(
-            [problem.lower, problem.upper, np.zeros(problem.size), current], problem.lower, problem.upper
-        )
+        centres = breakpoints(problem.kinks, problem.size)
+        places = [problem.lower, problem.upper, np.zeros(problem.size), *centres]
+        self.places = np.clip(places, problem.lower, problem.upper)
         # Where all weights are zero, their rounding error still has the size of those that the pull suggests.
         scales = Scales.of(problem)
         self.least_size = 0.0 if scales.width else 0.01 * scales.pull / float(scales.deviations.max()) ** 2
@@ -31,13 +31,13 @@ class Kinks:
     def slopes(self, upwards: bool) -> Matrix:
         """The charges' slope just above each floor, or just below each ceiling, as a line in the strength."""
 
-        def beyond(kink: Vector | float) -> Mask:
+        def beyond(kink: PerWeight) -> Mask:
             return self.floor >= kink if upwards else self.ceiling > kink
 
-        problem, signs = self.problem, np.where(beyond(0.0), 1.0, -1.0)
-        fixed = 0 * signs if problem.l1 is None else problem.l1 * signs
-        if trading := problem.trading:
-            fixed += np.where(beyond(trading.current), trading.buy, -trading.sell)
+        signs = np.where(beyond(0.0), 1.0, -1.0)
+        fixed = 0 * signs
+        for kink in self.problem.kinks:
+            fixed += np.where(beyond(kink.centre), kink.above, -kink.below)
         return np.array([fixed, self.charges * signs])
 
     def slacks(self, weights: Matrix, forces: Matrix) -> Matrix:

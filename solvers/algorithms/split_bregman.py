@@ -115,9 +115,9 @@ def _require_covered(problem: Problem, name: str) -> None:
         raise NotCovered(name, "SLOPE")
     if problem.trading and (problem.trading.buy.any() or problem.trading.sell.any()):
         raise NotCovered(name, "costs of buying and selling")
-    limited = (
-        min(problem.max_gross, problem.max_turnover, problem.upper.min(), -problem.lower.max()) < math.inf
-    )
+    if problem.hinges:
+        raise NotCovered(name, "borrow costs")
+    limited = problem.sum_limits or min(problem.upper.min(), -problem.lower.max()) < math.inf
     if limited or len(problem.rows.lower):
         raise NotCovered(
             name, "constraints or a target return, not even the default budget, which null lifts"

@@ -5,13 +5,13 @@ from scipy.linalg import lapack
 
 from solvers.arrays import Vector
 from solvers.engine.faces import is_free
-from solvers.engine.splitting import proximal_blocks
-from solvers.problem import GROSS, TURNOVER, Problem
+from solvers.engine.splitting import proximal_blocks, sum_block
+from solvers.problem import Problem
 from solvers.quadratic import cholesky
 
 _RELAXATION = 1.7
 _RANGE_WEIGHT = 3.0  # of a unit-length inequality row, against one block
-_EQUALITY_GIVE = 1e-7
+_EQUALITY_REGULARISATION = 1e-7
 
 
 class Admm:
@@ -28,25 +28,27 @@ class Admm:
         self.copies = [weights] * len(self.blocks)
         self.weights = weights
 
-        lengths = np.linalg.norm(problem.rows.matrix, axis=1)
+        lengths = np.linalg.norm(problem.rows.dense, axis=1)
         self.row_lengths = np.where(lengths > 0, lengths, 1e-6 * (lengths.max(initial=0) or 1))
-        self.rows = problem.rows.matrix / self.row_lengths[:, None]
+        self.rows = problem.rows.dense / self.row_lengths[:, None]
         self.row_lower, self.row_upper = (
             problem.rows.lower / self.row_lengths,
             problem.rows.upper / self.row_lengths,
         )
         self.ranged = problem.rows.lower < problem.rows.upper
-        self.give = np.where(self.ranged, 1 / _RANGE_WEIGHT, _EQUALITY_GIVE) / rho
-        self.pushes = multipliers[:GROSS] * self.row_lengths
+        self.regularisation = np.where(self.ranged, 1 / _RANGE_WEIGHT, _EQUALITY_REGULARISATION) / rho
+        self.row_duals = multipliers[: len(lengths)] * self.row_lengths
         inside = np.clip(self.rows @ weights, self.row_lower, self.row_upper)
-        self.row_state = inside + self.ranged * self.give * self.pushes
+        self.row_state = inside + self.ranged * self.regularisation * self.row_duals
 
         self.inverse = problem.quadratic.inverse(len(self.blocks) * rho)
-        self.yielding, self.coupling = self.rows.T, np.zeros((0, 0))
+        self.solved_rows, self.schur_inverse = self.rows.T, np.zeros((0, 0))
         if len(self.rows):
-            self.yielding = np.ascontiguousarray(self.inverse(self.rows.T))
-            factor, _ = cholesky(self.rows @ self.yielding + np.diag(self.give), self.give, 1e-15)
-            self.coupling = lapack.dpotrs(factor, np.eye(len(factor)), lower=1)[0]
+            self.solved_rows = np.ascontiguousarray(self.inverse(self.rows.T))
+            factor, _ = cholesky(
+                self.rows @ self.solved_rows + np.diag(self.regularisation), self.regularisation, 1e-15
+            )
+            self.schur_inverse = lapack.dpotrs(factor, np.eye(len(factor)), lower=1)[0]
         self.primal_residual = self.dual_residual = np.inf
 
     def run(self, iterations: int) -> None:
@@ -66,8 +68,8 @@ class Admm:
                 if has_ranges:
                     inside = np.minimum(np.maximum(self.row_state, self.row_lower), self.row_upper)
                     ends = inside + inside - self.row_state
-                self.pushes = self.coupling.dot(self.rows.dot(weights) - ends)
-                weights -= self.yielding.dot(self.pushes)
+                self.row_duals = self.schur_inverse.dot(self.rows.dot(weights) - ends)
+                weights -= self.solved_rows.dot(self.row_duals)
                 if has_ranges:
                     self.row_state += _RELAXATION * self.ranged * (self.rows.dot(weights) - inside)
             for copy, state in zip(copies, states, strict=True):
@@ -87,13 +89,13 @@ class Admm:
         return duals | {"rest": np.sum(list(duals.values()), axis=0)}
 
     def multipliers(self, duals: dict[str, Vector]) -> Vector:
-        multipliers = np.zeros(len(self.rows) + 2)
+        multipliers = np.zeros(self.problem.limit_count)
         beyond = self.row_state - np.clip(self.row_state, self.row_lower, self.row_upper)
-        multipliers[:GROSS] = np.where(self.ranged, beyond / self.give, self.pushes) / self.row_lengths
-        for limit, name in ((GROSS, "gross"), (TURNOVER, "turnover")):
-            if name in duals:
-                size = float(np.abs(duals[name]).max())
-                multipliers[limit] = size if size > 1e-13 * self.rho * np.abs(self.weights).max() else 0
+        row_duals = np.where(self.ranged, beyond / self.regularisation, self.row_duals)
+        multipliers[: len(row_duals)] = row_duals / self.row_lengths
+        for limit in self.problem.sum_limits:
+            size = float(np.abs(duals[sum_block(self.problem, limit)]).max())
+            multipliers[limit] = size if size > 1e-13 * self.rho * np.abs(self.weights).max() else 0
         return multipliers
 
     def pattern(self) -> Vector:

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.engine.certificate import FEASIBLE, certify, is_optimal
-from solvers.engine.conflicts import require_feasible
+from solvers.engine.elastic import require_feasible
 from solvers.engine.scales import Scales
 from solvers.failures import check_deadline
 from solvers.problem import Problem, Solution
@@ -26,21 +26,22 @@ class Attempt:
     def require_feasible(self) -> None:
         """Raise `Infeasible` if the constraints are. The linear program runs at most once."""
         if not (self.best or self.known_feasible):
-            require_feasible(self.problem, self.scales, self.deadline)
+            require_feasible(self.problem, self.deadline)
             self.known_feasible = True
 
     def count(self, iterations: int = 1) -> None:
         self.iterations += iterations
         check_deadline(self.deadline)
 
-    def offer(self, weights: Vector, multipliers: Vector) -> bool:
+    def offer(self, weights: Vector, multipliers: Vector, chances: tuple[Vector, ...] = ()) -> bool:
         """Certify a point and keep it if it is the best so far. True if it is exact."""
-        certificate = certify(self.problem, weights, multipliers, self.scales)
+        certificate = certify(self.problem, weights, multipliers, self.scales, chances)
         if certificate.constraint_violation > FEASIBLE:
             return False
         exact = is_optimal(certificate, 10 * EXACT)
         if exact or not self.best or certificate.kkt_residual < self.best.certificate.kkt_residual:
-            self.best = Solution(weights + 0.0, multipliers, certificate, self.iterations)  # -0.0 becomes 0.0
+            weights = weights + 0.0  # -0.0 becomes 0.0
+            self.best = Solution(weights, multipliers, certificate, self.iterations, chances)
         return exact
 
     def sides(self, multipliers: Vector) -> Vector:

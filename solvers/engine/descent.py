@@ -1,6 +1,7 @@
 """The sure stage: a primal active-set method, in which the objective never rises, so that it cannot cycle.
 
-Limits are stiff springs (see `FaceSystem`), so it can start anywhere and degenerate corners do not stall it.
+Limits enter as an augmented Lagrangian (see `FaceSystem`), so it can start anywhere and degenerate corners do
+not stall it.
 """
 
 import math
@@ -10,7 +11,7 @@ import numpy as np
 from solvers.arrays import Indices, Vector
 from solvers.engine.attempt import EXACT, Attempt
 from solvers.engine.certificate import FEASIBLE
-from solvers.engine.face_system import SOFTNESS, FaceSystem, limit_rows
+from solvers.engine.face_system import REGULARISATION, FaceSystem, values_on_face
 from solvers.engine.faces import Face, face_at
 from solvers.engine.optimality import forces, gains
 from solvers.engine.polish import polish
@@ -23,14 +24,14 @@ _ROUNDING = 2e-15
 
 
 def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
-    """True if solved. Each round minimises with the springs centred on the last round's multipliers."""
+    """True if solved. Each round minimises the augmented Lagrangian of the last round's multipliers."""
     problem, scales = attempt.problem, attempt.scales
     lower, upper = problem.limit_ends
     if not (
         np.isfinite(weights).all()
         and np.abs(multipliers) @ scales.row_sizes < 1e6 * scales.stiffness * (scales.width or 1)
     ):
-        # The estimate has run away, and springs centred on it would lose all precision.
+        # The estimate has run away, and a Lagrangian centred on it would lose all precision.
         weights, multipliers = (
             np.clip(np.nan_to_num(weights, posinf=0, neginf=0), problem.lower, problem.upper),
             np.zeros(len(lower)),
@@ -48,7 +49,7 @@ def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
         centre = walk.multipliers
         if violation > max(0.1 * last_violation, 0.01 * FEASIBLE):
             attempt.require_feasible()
-            walk.softness = max(0.01 * walk.softness, 1e-15)
+            walk.regularisation = max(0.01 * walk.regularisation, 1e-15)
             # Nearly parallel limits trade their multipliers slowly. Skip to where the first one lets go.
             creep = centre - walk.centre
             fading = (lower < upper) & (walk.sides * creep < 0)
@@ -65,10 +66,10 @@ class _Walk:
     def __init__(self, attempt: Attempt, weights: Vector, multipliers: Vector) -> None:
         self.attempt, self.weights = attempt, weights
         self.centre = self.multipliers = multipliers
-        self.softness = SOFTNESS
+        self.regularisation = REGULARISATION
         self.sides = attempt.sides(multipliers)
-        # Where each spring is fixed: at its end if it is active, and anywhere in its range otherwise.
-        self.anchors = np.clip(attempt.problem.limit_values(weights), *attempt.problem.limit_ends)
+        # Each limit's slack variable: at its end if it is active, and anywhere in its range otherwise.
+        self.slacks = np.clip(attempt.problem.limit_values(weights), *attempt.problem.limit_ends)
         self.steps_left = 500 + 100 * (len(weights) + len(self.sides))
 
     def to_the_minimum(self) -> tuple[Face, FaceSystem, Vector]:
@@ -80,7 +81,7 @@ class _Walk:
             attempt.count()
             self.steps_left -= 1
             face = face_at(problem, self.weights)
-            system = FaceSystem(problem, scales, face, self.sides, self.softness)
+            system = FaceSystem(problem, scales, face, self.sides, self.regularisation)
             unknowns, multipliers, drift = system.refine(
                 face.position, self.centre, self.centre, 2 if system.exact else 4
             )
@@ -121,15 +122,14 @@ class _Walk:
         problem, scales = self.attempt.problem, self.attempt.scales
         lower, upper = problem.limit_ends
         target = face.point(unknowns)
-        rows, offset = limit_rows(problem, self.weights)
-        wanted = rows @ target + scales.row_sizes**2 * (self.softness / scales.stiffness) * self.centre
-        wanted[-1] -= offset
-        anchors = np.where(self.sides == 0, self.anchors, np.where(self.sides > 0, upper, lower))
-        wanted = np.where(self.sides == 0, wanted, anchors)
+        wanted = values_on_face(problem, self.weights, target)
+        wanted += scales.row_sizes**2 * (self.regularisation / scales.stiffness) * self.centre
+        slacks = np.where(self.sides == 0, self.slacks, np.where(self.sides > 0, upper, lower))
+        wanted = np.where(self.sides == 0, wanted, slacks)
         margin = 0.01 * EXACT * scales.limit_sizes(self.weights)
         broken = (wanted > upper + margin) * 1.0 - (wanted < lower - margin)
-        room = np.where(broken > 0, upper, lower) - anchors
-        times = np.divide(room, wanted - anchors, out=np.full(len(room), np.inf), where=broken != 0)
+        room = np.where(broken > 0, upper, lower) - slacks
+        times = np.divide(room, wanted - slacks, out=np.full(len(room), np.inf), where=broken != 0)
         longest = float(times.min(initial=1))
         weights, fraction = face.advance(unknowns, longest)
         if fraction < longest == 1:
@@ -142,7 +142,7 @@ class _Walk:
             fraction, reached = leap, False
             weights = np.clip(self.weights + leap * (target - self.weights), problem.lower, problem.upper)
         self.weights = weights
-        self.anchors = np.clip(anchors + fraction * (wanted - anchors), lower, upper)
+        self.slacks = np.clip(slacks + fraction * (wanted - slacks), lower, upper)
         self.sides = np.where(times <= fraction, broken, self.sides)
         return reached
 
@@ -152,7 +152,7 @@ class _Walk:
         SLOPE's lambdas are so close that most weights which meet should swap places, not merge.
         """
         problem = self.attempt.problem
-        if not problem.slope or edge < 1e-12 or min(problem.max_gross, problem.max_turnover) < math.inf:
+        if not problem.slope or edge < 1e-12 or problem.sum_limits:
             return 0.0
         assert face.slopes is not None
         change, step = unknowns - face.position, face.point(unknowns) - self.weights

@@ -17,27 +17,21 @@ _NO_STEP = 1e-13  # a shorter step would only round away the nudges that opened 
 
 def is_free(problem: Problem, weights: Vector) -> Mask:
     free = (weights > problem.lower) & (weights < problem.upper)
-    if problem.kinked_at_zero:
-        free &= weights != 0
-    if problem.trading:
-        free &= weights != problem.trading.current
+    for kink in problem.kinks:
+        free &= weights != kink.centre
     return free
 
 
 def _pieces(problem: Problem, assets: Indices, weights: Vector) -> tuple[Vector, Vector, Vector | None]:
     """For each of `assets`: the nearest kinks below and above its weight, and the charges' slope between."""
-    floor, ceiling = problem.lower[assets], problem.upper[assets]
-    slopes = None if problem.l1 is None else np.copysign(problem.l1[assets], weights)
-    if problem.kinked_at_zero:
-        long = weights > 0
-        np.maximum(floor, 0, out=floor, where=long)
-        np.minimum(ceiling, 0, out=ceiling, where=~long)
-    if trading := problem.trading:
-        current = trading.current[assets]
-        np.maximum(floor, current, out=floor, where=weights >= current)
-        np.minimum(ceiling, current, out=ceiling, where=weights <= current)
-        costs = np.where(weights > current, trading.buy[assets], -trading.sell[assets])
-        slopes = costs if slopes is None else slopes + costs
+    floor, ceiling, slopes = problem.lower[assets], problem.upper[assets], None
+    for kink in problem.kinks:
+        hinge = kink.restricted(assets)
+        beyond = weights > hinge.centre
+        np.maximum(floor, hinge.centre, out=floor, where=weights >= hinge.centre)
+        np.minimum(ceiling, hinge.centre, out=ceiling, where=~beyond)
+        rates = np.where(beyond, hinge.above, -hinge.below)
+        slopes = rates if slopes is None else slopes + rates
     return floor, ceiling, slopes
 
 
@@ -51,9 +45,10 @@ def _times_to_close(gaps: Vector, closing: Vector) -> Vector:
 class Face:
     """A face without SLOPE: each free weight is an unknown."""
 
-    def __init__(self, problem: Problem, weights: Vector) -> None:
+    def __init__(self, problem: Problem, weights: Vector, first: int = 0) -> None:
+        """Weights before `first` stay where they are."""
         self.weights = weights
-        self.free = is_free(problem, weights).nonzero()[0]
+        self.free = first + is_free(problem, weights)[first:].nonzero()[0]
         self.position = weights[self.free]
         self.floor, self.ceiling, self.slopes = _pieces(problem, self.free, self.position)
 
@@ -119,7 +114,7 @@ class SortedFace(Face):
 
     def __init__(self, problem: Problem, weights: Vector, lambdas: Vector) -> None:
         self.weights = weights
-        held = weights.nonzero()[0]
+        held = weights[: len(lambdas)].nonzero()[0]
         self.order = order = held[np.argsort(-np.abs(weights[held]))]
         signed = weights[order]
         self.signs, sizes = np.sign(signed), np.abs(signed)
@@ -207,5 +202,54 @@ def _unjoined(joined: Mask, count: int) -> Indices:
     return np.append(True, ~joined)[:count].nonzero()[0]
 
 
+class JointFace(Face):
+    """SLOPE's levels, followed by unknowns that SLOPE does not count."""
+
+    def __init__(self, problem: Problem, weights: Vector, lambdas: Vector) -> None:
+        self.weights, self.assets = weights, len(lambdas)
+        self.head, self.rest = SortedFace(problem, weights, lambdas), Face(problem, weights, len(lambdas))
+        head, rest = self.head, self.rest
+        self.levels = len(head.position)
+        self.free, self.position = np.append(head.free, rest.free), np.append(head.position, rest.position)
+        self.signs = np.append(head.free_signs, np.ones(len(rest.free)))
+        self.starts = np.append(head.starts, len(head.free) + np.arange(len(rest.free)))
+        self.slopes = np.append(head.slopes, rest.slopes)  # type: ignore[arg-type]  # SLOPE has a kink
+
+    def curvature(self, quadratic: Quadratic, fallback: float) -> Quadratic | Factored:
+        return quadratic.grouped(self.free, self.signs, self.starts)
+
+    def reduce(self, coefficients: Matrix) -> Matrix:
+        return np.add.reduceat(coefficients * self.signs, self.starts, axis=-1)
+
+    def point(self, unknowns: Vector | float) -> Vector:
+        first, second = self._split(np.broadcast_to(unknowns, len(self.position)))
+        return self._joined(self.head.point(first), self.rest.point(second))
+
+    def project(self, target: Vector) -> tuple[Vector, int]:
+        first, second = self._split(target)
+        (head, some), (rest, more) = self.head.project(first), self.rest.project(second)
+        return self._joined(head, rest), some + more
+
+    def advance(self, target: Vector, longest: float) -> tuple[Vector, float]:
+        first, second = self._split(target)
+        head, fraction = self.head.advance(first, self.rest.advance(second, longest)[1])
+        return self._joined(head, self.rest.advance(second, fraction)[0]), fraction
+
+    def snap(self, distance: float) -> Vector | None:
+        head, rest = self.head.snap(distance), self.rest.snap(distance)
+        if head is None and rest is None:
+            return None
+        return self._joined(self.weights if head is None else head, self.weights if rest is None else rest)
+
+    def _split(self, unknowns: Vector) -> tuple[Vector, Vector]:
+        return unknowns[: self.levels], unknowns[self.levels :]
+
+    def _joined(self, head: Vector, rest: Vector) -> Vector:
+        return np.append(head[: self.assets], rest[self.assets :])
+
+
 def face_at(problem: Problem, weights: Vector) -> Face:
-    return SortedFace(problem, weights, problem.slope.lambdas) if problem.slope else Face(problem, weights)
+    if not problem.slope:
+        return Face(problem, weights)
+    lambdas = problem.slope.lambdas
+    return (SortedFace if len(lambdas) == problem.size else JointFace)(problem, weights, lambdas)

@@ -12,16 +12,20 @@ from solvers.engine.faces import face_at
 from solvers.engine.optimality import forces, gains
 from solvers.engine.polish import polish
 from solvers.engine.releasing import release
-from solvers.problem import GROSS
 
 _FEWEST_RELEASED = 32
 
 
-def newton(attempt: Attempt, weights: Vector, multipliers: Vector, patience: int) -> bool:
-    """True if solved. Gives up after `patience` steps that fail to reduce the number of changes."""
+def newton(
+    attempt: Attempt, weights: Vector, multipliers: Vector, patience: int, is_near: bool = False
+) -> bool:
+    """True if solved. Gives up after `patience` steps that fail to reduce the number of changes.
+
+    From a start that `is_near`, a degenerate face keeps the weights and multipliers that it leaves open.
+    """
     problem, scales = attempt.problem, attempt.scales
     lower, upper = problem.limit_ends
-    ranged = (lower < upper) & ((lower > -np.inf) | (upper < np.inf))
+    ranged, rows = problem.ranged, len(problem.rows.lower)
     has_ranges = bool(np.count_nonzero(ranged))
     sides = attempt.sides(multipliers)
     fewest_changes, largest_face = np.inf, 0
@@ -29,14 +33,19 @@ def newton(attempt: Attempt, weights: Vector, multipliers: Vector, patience: int
         attempt.count()
         face = face_at(problem, weights)
         system = FaceSystem(problem, scales, face, sides)
-        unknowns, multipliers = system.solve()
+        if is_near and (has_ranges or not system.exact):
+            centre = multipliers * (sides != 0)
+            unknowns, multipliers, _ = system.refine(face.position, centre, centre, 1 if system.exact else 3)
+        else:
+            unknowns, multipliers = system.solve()
+        is_near = False
         target = face.point(unknowns)
         weights, changes = face.project(unknowns)
         force = forces(problem, target, multipliers)
         new_sides = sides
         if has_ranges:
             values = problem.limit_values(weights)
-            values[:GROSS] = problem.rows.matrix.dot(target)
+            values[:rows] = problem.rows.matrix.dot(target)
             margin = 0.1 * EXACT * scales.limit_sizes(target)
             broken = (values > upper + margin) * 1.0 - (values < lower - margin)
             new_sides = np.where(sides == 0, broken, sides * ~(ranged & (sides * multipliers < 0)))

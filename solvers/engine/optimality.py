@@ -1,18 +1,34 @@
 """The optimality conditions: how much the objective gains by moving each weight up or down."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from solvers.arrays import Vector
-from solvers.problem import GROSS, TURNOVER, Problem
+from solvers.problem import Problem
 from solvers.sorted_l1 import run_lengths, run_starts
 
 
-def forces(problem: Problem, weights: Vector, multipliers: Vector) -> Vector:
-    """Minus the gradient of the smooth part of the Lagrangian."""
-    force: Vector = (
-        problem.linear - problem.quadratic.times(weights) - multipliers[:GROSS].dot(problem.rows.matrix)
-    )
+def forces(problem: Problem, weights: Vector, multipliers: Vector, chances: Sequence[Vector] = ()) -> Vector:
+    """Minus the gradient of the Lagrangian, without its kinks and SLOPE.
+
+    `chances` are each tail's probabilities; by default those of its worst scenarios.
+    """
+    force = problem.linear - problem.quadratic.times(weights) - problem.rows.combined(multipliers)
+    if problem.is_quadratic:
+        return force
+    if problem.trading and problem.trading.power is not None:
+        trades = weights - problem.trading.current
+        force -= np.copysign(1.5 * problem.trading.power * np.sqrt(np.abs(trades)), trades)
+    for at, risk in problem.deviations.items():
+        if multipliers[at]:
+            force -= multipliers[at] * risk.tangent(weights)[1]
+    for place, (tail, limit) in enumerate(problem.tails):
+        if price := 1.0 if limit is None else multipliers[limit]:
+            force -= price * (
+                tail.scale * tail.gradient(chances[place]) if chances else tail.tangent(weights)[1]
+            )
     return force
 
 
@@ -20,20 +36,12 @@ def separable_gains(
     problem: Problem, weights: Vector, force: Vector, multipliers: Vector
 ) -> tuple[Vector, Vector]:
     """The rates at which the Lagrangian falls as each weight alone rises and falls, SLOPE left aside."""
-    friction: Vector | None = None
-    if problem.l1 is not None or multipliers[GROSS]:
-        l1 = multipliers[GROSS] if problem.l1 is None else problem.l1 + multipliers[GROSS]
-        force = force - l1 * np.sign(weights)
-        friction = l1 * (weights == 0)
-    if trading := problem.trading:
-        buy, sell = trading.buy + multipliers[TURNOVER], trading.sell + multipliers[TURNOVER]
-        up = force - np.where(weights >= trading.current, buy, -sell)
-        down = np.where(weights > trading.current, buy, -sell) - force
-    else:
-        up, down = force.copy(), -force
-    if friction is not None:
-        up -= friction
-        down -= friction
+    up, down = force.copy(), -force
+    for kink in problem.kinks:
+        below, above = kink.rates(multipliers)
+        below = -below
+        up -= np.where(weights >= kink.centre, above, below)
+        down += np.where(weights > kink.centre, above, below)
     up[weights >= problem.upper] = -np.inf
     down[weights <= problem.lower] = -np.inf
     return up, down
@@ -45,6 +53,7 @@ def gains(problem: Problem, weights: Vector, force: Vector, multipliers: Vector)
     if not problem.slope:
         return up, down
     lambdas = problem.slope.lambdas
+    weights = weights[: len(lambdas)]
     held = weights.nonzero()[0]
     if len(held):
         sizes = np.abs(weights[held])

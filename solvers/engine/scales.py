@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Vector
-from solvers.problem import GROSS, Problem
+from solvers.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +23,24 @@ class Scales:
         diagonal = problem.quadratic.diagonal
         # The median, as one bad price can raise the mean a thousandfold.
         variance = float(np.sort(diagonal)[len(diagonal) // 2]) or float(diagonal.max())
-        row_sizes = np.ones(len(problem.rows.lower) + 2)
-        width = 0.0
-        if len(row_sizes) > 2:
-            largest = np.abs(problem.rows.matrix).max(axis=1)
-            row_sizes[:GROSS] = largest + (largest == 0)
-            width = float(
-                (np.maximum(problem.rows.lower, -problem.rows.upper) / row_sizes[:GROSS]).max(initial=0)
-            )
-        charge = 0.0 if problem.l1 is None else float(problem.l1.max())
-        if problem.slope:
-            charge += float(problem.slope.lambdas[0])
+        rows, row_sizes, width = problem.rows, np.ones(problem.limit_count), 0.0
+        if len(rows.lower):
+            largest = rows.largest()
+            largest += largest == 0
+            row_sizes[: len(largest)] = largest
+            width = float((np.maximum(rows.lower, -rows.upper) / largest).max(initial=0))
+        for at, cap in enumerate(problem.caps, problem.first_cap):
+            row_sizes[at] = cap.risk.typical
+        charge = float(problem.slope.lambdas[0]) if problem.slope else 0.0
+        for kink in problem.kinks:
+            charge += float(np.maximum(kink.below, kink.above).max())
         if problem.trading:
-            charge += float(max(problem.trading.buy.max(), problem.trading.sell.max()))
             width = max(width, float(np.abs(problem.trading.current).sum()))
+            if problem.trading.power is not None:
+                charge += float(problem.trading.power.max() * np.sqrt(width))
         pull = float(np.abs(problem.linear).max())
+        if problem.tail:
+            pull += problem.tail.scale * problem.tail.typical
         reach = width or _reach(problem)
         stiffness = (variance + (pull + charge) / reach) or 1.0
         variance = variance or stiffness

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from solvers.arrays import Vector
+from solvers.kinks import SumLimit, breakpoints, slopes_above
 from solvers.problem import Problem
 from solvers.sorted_l1 import SortedL1
 
@@ -19,12 +21,13 @@ def proximal_blocks(problem: Problem, step: float) -> dict[str, Prox]:
         blocks["slope"] = _sorted(problem, SortedL1(step * problem.slope.lambdas))
     if not problem.slope or not _slope_covers_the_rest(problem):
         blocks["separable"] = _separable(problem, step)
-    if problem.max_gross < math.inf:
-        blocks["gross"] = lambda point: _onto_ball(point, problem.max_gross)
-    if problem.trading and problem.max_turnover < math.inf:
-        current = problem.trading.current
-        blocks["turnover"] = lambda point: current + _onto_ball(point - current, problem.max_turnover)
+    for at, limit in problem.sum_limits.items():
+        blocks[sum_block(problem, at)] = partial(_onto_sum, limit)
     return blocks
+
+
+def sum_block(problem: Problem, limit: int) -> str:
+    return f"sum {limit - len(problem.rows.lower)}"
 
 
 def _cap(problem: Problem) -> float:
@@ -33,9 +36,7 @@ def _cap(problem: Problem) -> float:
 
 def _slope_covers_the_rest(problem: Problem) -> bool:
     """Clipping after SLOPE's prox is exact only for sign limits and one common cap."""
-    if problem.l1 is not None or (
-        problem.trading and (problem.trading.buy.any() or problem.trading.sell.any())
-    ):
+    if any(kink.is_charged for kink in problem.kinks):
         return False
     ends = np.concatenate((problem.upper, -problem.lower))
     return bool(((ends == 0) | (ends == _cap(problem))).all())
@@ -54,28 +55,25 @@ def _sorted(problem: Problem, slope: SortedL1) -> Prox:
 
 
 def _separable(problem: Problem, step: float) -> Prox:
-    """Each weight is shifted by the slope of the piece that it lands on, or sticks at one of two kinks."""
-    lower, upper = problem.lower, problem.upper
-    l1 = np.zeros(problem.size) if problem.l1 is None else step * problem.l1
-    if not problem.trading:
-        minus_l1 = -l1
-        return lambda point: np.minimum(
-            np.maximum(point - np.minimum(np.maximum(point, minus_l1), l1), lower), upper
-        )
-    current, buy, sell = problem.trading.current, step * problem.trading.buy, step * problem.trading.sell
-    first, second = np.minimum(current, 0), np.maximum(current, 0)
-    left, middle, right = -l1 - sell, np.where(current > 0, l1 - sell, buy - l1), l1 + buy
+    """Each weight is shifted by the slope of the piece that it lands on, or sticks at a kink."""
+    kinks, lower, upper = [kink for kink in problem.kinks if kink.is_charged], problem.lower, problem.upper
+    leftmost = step * slopes_above(kinks, np.full(problem.size, -np.inf))
+    pieces = [(start, step * slopes_above(kinks, start)) for start in breakpoints(kinks, problem.size)]
 
     def prox(point: Vector) -> Vector:
-        between = np.minimum(np.maximum(point - middle, first), second)
-        weights = np.maximum(np.minimum(between, point - left), point - right)
+        weights = point - leftmost
+        for start, shift in pieces:
+            weights = np.maximum(np.minimum(weights, start), point - shift)
         return np.minimum(np.maximum(weights, lower), upper)
 
     return prox
 
 
-def _onto_ball(point: Vector, radius: float) -> Vector:
-    """The nearest point whose sizes add up to at most `radius`."""
-    sizes = np.abs(point)
-    threshold = float(((np.sort(sizes)[::-1].cumsum() - radius) / np.arange(1, len(sizes) + 1)).max())
-    return np.copysign(np.maximum(sizes - threshold, 0), point) if threshold > 0 else point.copy()
+def _onto_sum(limit: SumLimit, point: Vector) -> Vector:
+    """The nearest point within the limit: whatever counts in it is soft-thresholded."""
+    sizes = limit.hinge.terms(point)
+    threshold = float(((np.sort(sizes)[::-1].cumsum() - limit.most) / np.arange(1, len(sizes) + 1)).max())
+    if threshold <= 0:
+        return point.copy()
+    left = np.copysign(np.maximum(sizes - threshold, 0), point - limit.hinge.centre)
+    return np.where(sizes > 0, limit.hinge.centre + left, point)

@@ -10,22 +10,25 @@ from solvers.engine.admm import Admm
 from solvers.engine.attempt import Attempt
 from solvers.engine.optimality import forces, gains, separable_gains
 
-_FIRST_SIZE = 100
-_BURST = 15
-_MOST_BURSTS = 60
-_FIRST_ACCURACY = 1.5e-3
+# A larger set needs fewer regroupings, and each of its iterations costs more.
+_FIRST_SIZE, _LEAST_GROWTH = 100, 50
+_MOST_PRUNINGS = 5  # dropping idle assets keeps the early rounds small; later it could make the set cycle
+_BURST, _MOST_BURSTS = 15, 60  # iterations between two looks at the residuals, and looks in all
+# The residual at which Newton first tries. Sooner wastes its factorisations, and later wastes iterations.
+_FIRST_ACCURACY, _TIGHTEN, _LAST_ACCURACY = 1.5e-3, 5, 1e-10
+_STALLED_BURSTS = 16  # after so many, an estimate is tried although it is short of that accuracy
 # Times a typical variance. Ranges and norm limits are met sooner with a stiffer start.
-_FIRST_RHO, _FIRST_RHO_WITH_LIMITS = 0.6, 1.8
-_TIGHTEN = 5
+_FIRST_RHO, _FIRST_RHO_WITH_LIMITS, _LEAST_RHO = 0.6, 1.8, 1e-9
+_MOST_RHO = 1e4  # times the stiffness
+# A new rho costs a factorisation: it changes a little where one is due anyway, else only when far off.
+_RHO_CHANGE_WHEN_FREE, _BALANCED, _RHO_CHANGE = (0.5, 3), (0.4, 2.5), (0.03, 30)
 
 
 def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterator[tuple[Vector, Vector]]:
     """Ever better weights and multipliers."""
     problem, scales = attempt.problem, attempt.scales
-    lower, upper = problem.limit_ends
-    has_limits = bool(((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any())
-    rho = (_FIRST_RHO_WITH_LIMITS if has_limits else _FIRST_RHO) * scales.variance
-    stiffest = 1e4 * scales.stiffness
+    rho = (_FIRST_RHO_WITH_LIMITS if problem.ranged.any() else _FIRST_RHO) * scales.variance
+    stiffest = _MOST_RHO * scales.stiffness
     duals = {"rest": forces(problem, weights, multipliers)}
     room = _FIRST_SIZE if np.count_nonzero(weights) < _FIRST_SIZE else _FIRST_SIZE // 2
     assets = _promising(attempt, weights, multipliers, duals["rest"], np.zeros(0, dtype=np.intp), room)
@@ -51,26 +54,29 @@ def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterato
         balance = _balance(admm, duals["rest"][assets])
         if outsiders:
             held = int(np.count_nonzero(weights))
-            # Dropping idle assets keeps the early rounds small; later it could make the set cycle.
-            kept = assets if regroupings > 5 else assets[:0]
-            room = min(outsiders, max(held, 50)) + held // 6 + 10
+            kept = assets if regroupings > _MOST_PRUNINGS else assets[:0]
+            room = min(outsiders, max(held, _LEAST_GROWTH)) + held // 6 + 10
             assets = _promising(attempt, weights, multipliers, duals["rest"], kept, room)
             admm, part, regroupings = None, None, regroupings + 1
-            rho = min(rho * min(max(balance, 0.5), 3), stiffest)
+            rho = min(rho * _clipped(balance, *_RHO_CHANGE_WHEN_FREE), stiffest)
             continue
-        if residual <= accuracy or (bursts_here >= 16 and residual < offered / 2):
+        if residual <= accuracy or (bursts_here >= _STALLED_BURSTS and residual < offered / 2):
             yield weights.copy(), multipliers
             offered = residual
             accuracy = min(accuracy, residual) / _TIGHTEN
-            if accuracy < 1e-10:
+            if accuracy < _LAST_ACCURACY:
                 return
-        if bursts_here >= 2 and not 0.4 < balance < 2.5:
-            rho, admm = max(rho * min(max(balance, 0.03), 30), 1e-9 * scales.variance), None
+        if bursts_here >= 2 and not _BALANCED[0] < balance < _BALANCED[1]:
+            rho, admm = max(rho * _clipped(balance, *_RHO_CHANGE), _LEAST_RHO * scales.variance), None
             if rho > stiffest:
                 # However hard they are pulled together, the blocks do not meet.
                 attempt.require_feasible()
                 break
     yield weights, multipliers
+
+
+def _clipped(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)
 
 
 def _in_full(attempt: Attempt, admm: Admm, assets: Indices) -> tuple[Vector, Vector, dict[str, Vector]]:
@@ -113,6 +119,8 @@ def _promising(
     chosen |= (problem.lower > 0) | (problem.upper < 0)
     if problem.trading:
         chosen |= problem.trading.current != 0
+    if problem.slope:
+        chosen[len(problem.slope.lambdas) :] = True
     others = (~chosen).nonzero()[0]
     if room >= 0.9 * len(others):
         return np.arange(problem.size)

@@ -8,12 +8,12 @@ import numpy as np
 
 from solvers.effort import Effort
 from solvers.failures import Clash, TimeLimit, check_deadline
-from solvers.goals import Nearest, goalless
+from solvers.goals import Nearest
 from solvers.holdings.counting import is_ruled_out
 from solvers.holdings.feasibility import POOLS, decide
 from solvers.holdings.limits import CountLimits
 from solvers.holdings.options import Options
-from solvers.problem import Certificate, Problem, Rows, Solution, Trading
+from solvers.problem import Certificate, Problem, Rows, Solution
 
 _NODES = 200
 _PROOF_ALLOWANCE = 48_000  # options handed to HiGHS while the set is cut down
@@ -32,7 +32,7 @@ def under_limits(clashes: list[Clash], problem: Problem, limits: CountLimits, ef
     if (problem.lower > problem.upper).any() or (problem.rows.lower > problem.rows.upper).any():
         return clashes
     weights = np.clip(problem.trading.current if problem.trading else 0.0, problem.lower, problem.upper)
-    guide = Solution(weights, np.zeros(len(problem.rows.lower) + 2), Certificate(math.inf, math.inf), 0)
+    guide = Solution(weights, np.zeros(problem.limit_count), Certificate(math.inf, math.inf), 0)
     with np.errstate(all="ignore"):
         try:
             return _with_changes(_Inquiry(Options(problem, limits), guide, effort), clashes)
@@ -117,15 +117,8 @@ def _loosened(problem: Problem, limits: CountLimits, members: list[Clash], amoun
 
 class _Inquiry:
     def __init__(self, options: Options, guide: Solution, effort: Effort) -> None:
-        given, zero = options.problem, 0 * guide.weights
-        constraints = replace(
-            goalless(given.rows, given.lower, given.upper),
-            trading=Trading(options.current, zero, zero) if given.trading else None,
-            max_gross=given.max_gross,
-            max_turnover=given.max_turnover,
-        )
         # With this objective no loosening can make the problem unbounded or hard.
-        self.problem = Nearest(guide.weights).added_to(constraints)
+        self.problem = Nearest(guide.weights).added_to(options.problem.constraints_alone())
         self.limits, self.effort = options.limits, effort
         self.guide = replace(guide, multipliers=0 * guide.multipliers)
         self.unit = options.portfolio_size(guide.weights)
@@ -162,7 +155,7 @@ class _Inquiry:
     def least_change(self, member: Clash) -> float | None:
         """The least loosening, to four digits of the limit, at which a support was found and solved."""
         value = _value(self.problem, self.limits, member)
-        size = self.unit * (np.abs(self.problem.rows.matrix[member.row]).max() if member.kind == "row" else 1)
+        size = self.unit * (np.abs(self.problem.rows.dense[member.row]).max() if member.kind == "row" else 1)
         step, most = 10.0 ** (math.floor(math.log10(abs(value) or size or 1)) + 1 - _DIGITS), _FARTHEST
         stride, is_size = 10 ** (_DIGITS - 1), member.kind in ("min_position", "min_trade")
         if member.kind in ("max_holdings", "max_trades"):

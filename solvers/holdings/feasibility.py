@@ -50,7 +50,7 @@ def _ranks(options: Options, weights: Vector) -> tuple[Vector, Vector]:
     lower, upper = problem.limit_ends
     sizes = np.abs(weights - resting) * leverages(problem)
     ranks = np.argsort(np.argsort(-sizes, kind="stable")).astype(float)
-    rows = problem.rows.matrix
+    rows = problem.rows.dense
     for row, coefficients in enumerate(rows):
         for values, sign, end in (lowest[row], 1, upper[row]), (-highest[row], -1, lower[row]):
             if np.isfinite(end):

@@ -35,7 +35,7 @@ def implied_bounds(problem: Problem) -> tuple[Vector, Vector]:
         lower = np.maximum(lower, problem.trading.current - problem.max_turnover)
         upper = np.minimum(upper, problem.trading.current + problem.max_turnover)
     rows = problem.rows
-    for row, end in 2 * list(zip((*rows.matrix, *-rows.matrix), (*rows.upper, *-rows.lower), strict=True)):
+    for row, end in 2 * list(zip((*rows.dense, *-rows.dense), (*rows.upper, *-rows.lower), strict=True)):
         least = row * np.where(row > 0, lower, np.where(row < 0, upper, 0))
         is_open = np.isinf(least)
         least[is_open] = 0
@@ -105,7 +105,7 @@ class IntegerProgram:
         rows, most = list(options.uses), list(options.limits.most)
         lowest, highest = options.contributions()
         lower, upper = options.problem.limit_ends
-        matrix = options.problem.rows.matrix
+        matrix = options.problem.rows.dense
         for uses, anchor in zip(options.uses, (0 * options.current, options.current), strict=True):
             for row, coefficients in enumerate(matrix):
                 parts = coefficients * anchor

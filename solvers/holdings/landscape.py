@@ -42,14 +42,12 @@ class Landscape:
         self.is_equality = self.lower == self.upper
 
         # On an option, the charges are `rates * x + fees`. SLOPE counts at its rate for the last holding.
-        l1 = np.zeros(problem.size) if problem.l1 is None else problem.l1
+        self.rates, self.fees = np.zeros((2, len(options.asset)))
         if problem.slope:
-            l1 = l1 + problem.slope.lambdas[max(int(np.count_nonzero(start)) - 1, 0)]
-        costs = np.zeros(len(options.asset))
-        if trading := problem.trading:
-            costs = np.where(options.direction > 0, trading.buy[options.asset], -trading.sell[options.asset])
-        self.rates = l1[options.asset] * options.sign + costs
-        self.fees = -costs * options.current[options.asset]
+            self.rates += problem.slope.lambdas[max(int(np.count_nonzero(start)) - 1, 0)] * options.sign
+        for kink in problem.kinks:
+            rates, fees = options.line_of(kink.restricted(options.asset))
+            self.rates, self.fees = self.rates + rates, self.fees + fees
         # A slight pull towards the last point makes a singular or linear objective strictly convex.
         pulls = np.abs(problem.linear[options.asset]) + np.abs(self.rates)
         self.damping = 1e-8 * scales.deviations[options.asset] ** 2 + 1e-6 * pulls / self.unit
@@ -96,7 +94,7 @@ class Landscape:
 
     def _with_slope(self, taken: Indices, weights: Vector, multipliers: Vector) -> Point | None:
         self.work += _ENGINE_WORK
-        options, every = self.options, np.zeros(len(self.problem.rows.lower) + 2)
+        options, every = self.options, np.zeros(self.problem.limit_count)
         every[self.limits] = multipliers / self.row_sizes
         lower, upper = options.lower[taken], options.upper[taken]
         solution = solve_within(self.problem, lower, upper, weights, every, self.effort)

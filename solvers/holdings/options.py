@@ -12,6 +12,7 @@ import numpy as np
 from solvers.arrays import Indices, Matrix, Vector
 from solvers.engine.scales import Scales
 from solvers.holdings.limits import CountLimits
+from solvers.kinks import Hinge
 from solvers.problem import Problem
 
 ZERO, CURRENT, BELOW, BETWEEN, ABOVE = range(5)
@@ -68,10 +69,18 @@ class Options:
     @cached_property
     def rows(self) -> tuple[Matrix, Matrix]:
         """A weight x on an option adds `slopes * x + offsets` to each of the problem's limits."""
-        slopes = np.vstack([self.problem.rows.matrix[:, self.asset], self.sign, self.direction])
+        hinges = [limit.hinge.restricted(self.asset) for limit in self.problem.all_sums]
+        lines = [self.line_of(hinge) for hinge in hinges]
+        slopes = np.vstack([self.problem.rows.dense[:, self.asset], *(slope for slope, _ in lines)])
         offsets = np.zeros(slopes.shape)
-        offsets[-1] = -self.direction * self.current[self.asset]
+        offsets[-len(lines) :] = [offset for _, offset in lines]
         return slopes, offsets
+
+    def line_of(self, hinge: Hinge) -> tuple[Vector, Vector]:
+        """The slope and offset, on each option, of a hinge at zero or `current` that is given by option."""
+        side = self.direction if np.ndim(hinge.centre) else self.sign
+        slopes = (side > 0) * hinge.above - (side < 0) * hinge.below
+        return slopes, -slopes * hinge.centre
 
     def contributions(self) -> tuple[Matrix, Matrix]:
         """The least and the most that each option can add to each limit."""

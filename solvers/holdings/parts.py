@@ -10,7 +10,7 @@ from solvers.effort import Effort
 from solvers.engine.certificate import DEFAULT_TOLERANCE, FEASIBLE, certify
 from solvers.failures import Infeasible, NotConverged
 from solvers.holdings.limits import CountLimits
-from solvers.problem import Certificate, Problem, Rows, Solution
+from solvers.problem import Certificate, Problem, Solution
 from solvers.sorted_l1 import SortedL1
 
 
@@ -27,15 +27,11 @@ def part_of(
     fixed[assets] = 0
     trades = weights - problem.trading.current if problem.trading else weights.copy()
     trades[assets] = 0
-    used = problem.rows.matrix @ fixed
-    part = problem.restricted(assets)
-    part = replace(
-        part,
-        linear=part.linear - problem.quadratic.times(fixed)[assets],
-        rows=Rows(part.rows.matrix, part.rows.lower - used, part.rows.upper - used),
-        max_gross=problem.max_gross - float(np.abs(fixed).sum()),
-        max_turnover=problem.max_turnover - float(np.abs(trades).sum()),
-    )
+    used, part = problem.limit_values(fixed), problem.restricted(assets)
+    used -= part.limit_values(np.zeros(len(assets)))
+    lower, upper = problem.limit_ends
+    part = part.with_limit_ends(lower - used, upper - used)
+    part = replace(part, linear=part.linear - problem.quadratic.times(fixed)[assets])
     if problem.slope:
         inside = np.isin(np.argsort(-np.abs(weights), kind="stable"), assets)
         part = replace(part, slope=SortedL1(problem.slope.lambdas[inside]))

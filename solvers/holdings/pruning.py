@@ -9,7 +9,7 @@ from solvers.effort import Effort
 from solvers.engine.scales import Scales
 from solvers.holdings.options import CURRENT, ZERO, Options
 from solvers.holdings.parts import solve_within
-from solvers.problem import GROSS, Problem, Solution
+from solvers.problem import Problem, Solution
 
 _MOST_ROUNDS = 200
 
@@ -17,7 +17,8 @@ _MOST_ROUNDS = 200
 def leverages(problem: Problem) -> Vector:
     """How much a unit of each asset matters: its risk, and its part in the equalities."""
     scales = Scales.of(problem)
-    rows = (problem.rows.matrix / scales.row_sizes[:GROSS, None])[problem.rows.lower == problem.rows.upper]
+    equal = (problem.rows.lower == problem.rows.upper).nonzero()[0]
+    rows = problem.rows.dense[equal] / scales.row_sizes[equal, None]
     sizes: Vector = np.sqrt(scales.deviations**2 + 10 * scales.variance * np.square(rows).sum(axis=0))
     return sizes
 

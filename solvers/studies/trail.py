@@ -25,7 +25,10 @@ class Trail:
         self._marks: deque[tuple[float, Fit, Vector]] = deque(maxlen=2)
 
     def add(self, position: float, fit: Fit) -> None:
-        self._marks.append((position, fit, forces(fit.model, fit.solution.weights, fit.solution.multipliers)))
+        found = fit.solution
+        self._marks.append(
+            (position, fit, forces(fit.model, found.weights, found.multipliers, found.chances))
+        )
 
     @property
     def last(self) -> Solution | None:
@@ -37,6 +40,8 @@ class Trail:
             return None
         (earlier, first, first_force), (later, second, second_force) = self._marks
         onwards = (position - later) / (later - earlier) if later != earlier else 0.0
+        if not second.model.is_quadratic:
+            return None
         if not (0.4 < onwards < 1.5 and first.proved and second.proved) or second.risk_aversion:
             return None
 

@@ -51,7 +51,7 @@ def refusal_for(failure: failures.SolverFailure, formulation: Formulation | None
                 return _out_of_reach(failure.nearest, formulation)
             case failures.NothingBeatsRiskFree():
                 return _nothing_beats(failure.best_return, formulation)
-            case failures.NoBestRatio(riskless=True):
+            case failures.NoBestRatio(towards="riskless"):
                 detail = (
                     "The Sharpe ratio has no maximum: a riskless portfolio beats risk_free. Raise "
                     "risk_free, or remove the riskless asset."

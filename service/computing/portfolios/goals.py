@@ -10,8 +10,9 @@ from service.computing.errors import invalid_data, invalid_request
 from service.computing.portfolios.market import GivenMarket, ObservedMarket
 from service.computing.portfolios.universe import listed
 from solvers.arrays import Vector
-from solvers.goals import FrontierPoint, Goal, Nearest, QuadraticGoal, Replication
+from solvers.goals import ExpectedReturn, FrontierPoint, Goal, Nearest, QuadraticGoal, Replication
 from solvers.risk_parity import risk_parity
+from solvers.risks import Deviation
 
 
 def tracking_goal(market: ObservedMarket, loss: Loss | None) -> Replication:
@@ -36,9 +37,18 @@ def objective_goal(
                 covariance.scaled(objective.risk_aversion), required_mean(market, objective.type)
             )
         case objectives.TargetVolatility():
-            return FrontierPoint(covariance, required_mean(market, objective.type), objective.target)
+            return FrontierPoint(
+                Deviation(covariance, np.zeros(assets)),
+                ExpectedReturn(required_mean(market, objective.type)),
+                objective.target,
+            )
         case objectives.MaxSharpe():
-            return FrontierPoint(covariance, required_mean(market, objective.type), None, risk_free)
+            return FrontierPoint(
+                Deviation(covariance, np.zeros(assets)),
+                ExpectedReturn(required_mean(market, objective.type)),
+                None,
+                risk_free,
+            )
         case objectives.RiskParity() | objectives.EqualWeight():
             if not budget:
                 raise invalid_request(

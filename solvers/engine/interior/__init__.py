@@ -1,0 +1,98 @@
+"""The steady stage for mandates: an interior-point method, stopped as soon as the pattern shows.
+
+Its number of steps hardly depends on how many limits bind, or on how little curvature there is.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.engine.attempt import Attempt
+from solvers.engine.interior.program import Program
+from solvers.engine.interior.steps import Iterate
+from solvers.engine.rays import refuse_if_ray
+from solvers.engine.scenarios import Scenarios
+
+_MOST_STEPS = 80
+_FIRST_GAP, _TIGHTEN, _LAST_GAP = float(os.environ.get("G", 1e-5)), 100, 1e-14  # of the first complementarity
+_FEASIBLE_ENOUGH = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    weights: Vector  # exactly at the kinks and bounds that they are nearing
+    multipliers: Vector  # exactly 0 for the limits that are letting go
+    chances: tuple[Vector, ...]
+    thresholds: Vector
+    gap: float  # the share of the first complementarity that is left
+
+
+def interior_estimates(
+    attempt: Attempt, weights: Vector, scenarios: Sequence[Scenarios] = (), first_gap: float = _FIRST_GAP
+) -> Iterator[Estimate]:
+    """Ever better ones, and none if the problem is infeasible or unbounded."""
+    program = Program(attempt.problem, attempt.scales, scenarios)
+    if not program.with_right.stop:
+        return
+    iterate, wanted, stalls = Iterate(program, weights), first_gap, 0
+    for _ in range(_MOST_STEPS):
+        attempt.count()
+        try:
+            iterate.predict()
+        except np.linalg.LinAlgError:
+            return
+        progress = iterate.gap / iterate.first_gap
+        if os.environ.get("V"):
+            print(
+                attempt.iterations,
+                f"{progress:.1e} {iterate.infeasibility:.1e}",
+                np.count_nonzero(np.abs(iterate.shrinkage + 0.5) < 0.3),
+                iterate.prices,
+                iterate.limit_residuals,
+            )
+        if iterate.is_running_away:
+            refuse_if_ray(attempt, program.pieces.totals(iterate.positions)[: len(weights)] - weights)
+        if not (progress < 1e10 and np.isfinite(iterate.shrinkage.sum())):
+            return
+        if progress < wanted and iterate.infeasibility < _FEASIBLE_ENOUGH:
+            yield _estimate(iterate)
+            wanted = progress / _TIGHTEN
+        if progress < _LAST_GAP:
+            return
+        stalls = stalls + 1 if iterate.correct() < 0.01 else 0
+        if stalls > 5:
+            return
+
+
+def _estimate(iterate: Iterate) -> Estimate:
+    """From the end of the affine-scaling step."""
+    program, pieces, problem = iterate.program, iterate.program.pieces, iterate.program.problem
+    moves, row_changes, price_changes = iterate.affine
+    positions = np.minimum(np.maximum(iterate.positions + moves, pieces.left), pieces.right)
+    vanishing = iterate.shrinkage < -0.5
+    at_left, at_right = np.zeros((2, len(positions)), dtype=bool)
+    at_left[iterate.left], at_right[iterate.right] = vanishing[: iterate.split], vanishing[iterate.split :]
+    # An unknown is in a piece that is at neither end; or else where the last full piece ends.
+    count = len(pieces.offsets)
+    values = np.full(count, np.inf)
+    np.minimum.at(values, pieces.owner[~at_right], np.where(at_left, pieces.left, positions)[~at_right])
+    is_inside = np.bincount(pieces.owner[~(at_left | at_right)], minlength=count) > 0
+    weights = np.minimum(values[: problem.size], problem.upper)
+
+    pushes = (iterate.multipliers + row_changes) * ~is_inside[program.first_row : program.first_limit]
+    multipliers = np.zeros(problem.limit_count)
+    multipliers[program.rows] = pushes[: len(program.rows)]
+    prices = np.maximum(iterate.prices + price_changes, 1e-300)
+    multipliers[program.limits] = prices * ~is_inside[program.first_limit :]
+    chances = []
+    for place, each in enumerate(program.scenarios):
+        edge = slice(program.edge_starts[place], program.edge_starts[place + 1])
+        price = each.tail.scale * (1.0 if each.limit is None else prices[program.limits.index(each.limit)])
+        beyond = each.tail.shares[each.edge] * (values[edge] > -each.tail.target[each.edge])
+        shares = pushes[edge.start - program.first_row : edge.stop - program.first_row] / price
+        chances.append(each.chances(np.where(is_inside[edge], beyond, shares)))
+    thresholds = values[problem.size : program.first_row]
+    return Estimate(weights, multipliers, tuple(chances), thresholds, iterate.gap / iterate.first_gap)

@@ -1,0 +1,173 @@
+"""The interior-point method's Newton system, reduced to the factors and rows, or else to the assets.
+
+Each unknown moves by `drift - mobility * force`. For a weight or a threshold, the force is the shared part of
+the Hessian times the move, plus the rows times their multipliers; for a row's value it is minus its multiplier.
+Both classes find the forces at which the rows' equations hold.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.arrays import Indices, Matrix, Vector
+from solvers.engine.scenarios import Scenarios
+from solvers.layered import Layered
+from solvers.quadratic import LowRank, Quadratic, cholesky
+
+_REDUNDANT = 1e-12  # added to the Schur complement's diagonal, as a share of it
+
+
+def _factor(matrix: Matrix) -> Matrix:
+    diagonal = matrix.diagonal()
+    matrix.flat[:: len(matrix) + 1] += _REDUNDANT * diagonal + 1e-300
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
+    return cholesky(matrix, 1.0, 1e-11)[0] if failed else factor
+
+
+def _solved(factor: Matrix, right: Vector) -> Vector:
+    return lapack.dpotrs(factor, right, lower=1)[0] if len(right) else right
+
+
+def _scenario_rows(scenarios: Sequence[Scenarios], size: int) -> Matrix:
+    """With a column for each threshold."""
+    rows, first = np.zeros((sum(len(each.edge) for each in scenarios), size + len(scenarios))), 0
+    for place, each in enumerate(scenarios):
+        block, first = rows[first : first + len(each.edge)], first + len(each.edge)
+        np.negative(each.tail.returns[each.edge], out=block[:, :size])
+        block[:, size + place] = -1
+    return rows
+
+
+class FactorSystem:
+    """One equation for each factor and row. A row that is a factor's own exposure costs no second product."""
+
+    def __init__(
+        self, forms: Sequence[LowRank], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]
+    ) -> None:
+        self.specifics = [form.specific for form in forms]
+        distinct, shares = _distinct(forms)
+        parts = [
+            form.factors.exposures if form.factors else Layered.whole(form.loadings.T) for form in distinct
+        ]
+        roots = [form.factors.root if form.factors else np.eye(form.loadings.shape[1]) for form in distinct]
+        self.shares = shares.repeat([root.shape[1] for root in roots], axis=1)  # forms x factors
+        known = sum(part.count for part in parts)
+        places = _places_among(rows, parts[0])[kept] if distinct and distinct[0].factors else 0 * kept - 1
+        own = rows if np.count_nonzero(places < 0) == rows.count else rows.rows(kept[places < 0])
+        parts.append(Layered.of(own.full) if own.is_whole else own)
+        places[places < 0] = known + np.arange(own.count)
+        edges = Layered.whole(_scenario_rows(scenarios, rows.size))
+        self.basis = Layered.stacked([*(part.widened(len(scenarios)) for part in parts), edges])
+        places = np.append(places, known + own.count + np.arange(edges.count))
+        self.rank = self.shares.shape[1]
+        self.mixing = np.zeros((self.rank + len(places), self.basis.count))  # the equations from the basis
+        self.mixing[self.rank + np.arange(len(places)), places] = 1
+        row = column = 0
+        for root in roots:
+            self.mixing[row : row + root.shape[1], column : column + len(root)] = root.T
+            row, column = row + root.shape[1], column + len(root)
+
+    def values_and_forces(self, unknowns: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
+        """The rows' values, and the forces of the objective's shared part and of the rows."""
+        values = self.mixing.dot(self.basis.dot(unknowns))
+        pushes = np.concatenate((self.shares[0] * values[: self.rank], multipliers))
+        return values[self.rank :], self.basis.combined(pushes.dot(self.mixing))
+
+    def factorise(self, mobility: Vector, row_mobility: Vector, prices: Vector) -> None:
+        """`prices` weigh the forms in the Hessian."""
+        schur = self.mixing.dot(self.basis.gram(mobility)).dot(self.mixing.T)
+        schur.flat[:: len(schur) + 1] += np.concatenate((1 / prices.dot(self.shares), row_mobility))
+        self._factor = _factor(schur) if len(schur) else schur
+
+    def forces(self, drift: Vector, wanted: Vector) -> tuple[Vector, Vector]:
+        """And the multipliers, such that `rows @ move - row_mobility * multipliers = wanted`."""
+        right = self.mixing.dot(self.basis.dot(drift))
+        right[self.rank :] -= wanted
+        pushes = _solved(self._factor, right)
+        return self.basis.combined(pushes.dot(self.mixing)), pushes[self.rank :]
+
+
+def _distinct(forms: Sequence[LowRank]) -> tuple[list[LowRank], Matrix]:
+    """The different low-rank parts, and each form's multiple of each."""
+    distinct: list[LowRank] = []
+    shares = np.zeros((len(forms), len(forms)))
+    for place, form in enumerate(forms):
+        for at, known in enumerate(distinct):
+            if ratio := form.multiple_of(known):
+                shares[place, at] = ratio
+                break
+        else:
+            if form.loadings.size:
+                shares[place, len(distinct)] = 1
+                distinct.append(form)
+    return distinct, shares[:, : len(distinct)]
+
+
+def _places_among(rows: Layered, known: Layered) -> Indices:
+    """For each row, the known row that equals it, or -1. They are compared by one product."""
+    probe = np.sqrt(np.arange(2.0, rows.size + 2)) % 1 + 1
+    ours, theirs = rows.dot(probe), known.dot(probe)
+    same = np.abs(ours[:, None] - theirs) < 1e-13 * np.abs(theirs)
+    return np.where(same.any(axis=1), same.argmax(axis=1), -1)
+
+
+class AssetSystem:
+    """One equation for each asset, into which the scenarios are folded, and a Schur complement for the rows."""
+
+    def __init__(
+        self, forms: Sequence[Quadratic], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]
+    ) -> None:
+        more = len(scenarios)
+        separable = [isinstance(form, LowRank) and not form.loadings.size for form in forms]
+        self.specifics = [form.diagonal * alone for form, alone in zip(forms, separable, strict=True)]
+        self.matrices = {
+            place: form.padded(more).dense() if more else form.dense()
+            for place, form in enumerate(forms)
+            if not separable[place]
+        }
+        self.count = len(kept)
+        self.all_rows = np.vstack([rows.widened(more).dense()[kept], _scenario_rows(scenarios, rows.size)])
+        self.rows, self.edges = self.all_rows[: self.count], self.all_rows[self.count :]
+
+    def values_and_forces(self, unknowns: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
+        forces = multipliers.dot(self.all_rows)
+        return self.all_rows.dot(unknowns), forces + self.matrices[0].dot(
+            unknowns
+        ) if 0 in self.matrices else forces
+
+    def factorise(self, mobility: Vector, row_mobility: Vector, prices: Vector) -> None:
+        # An asset that cannot move is as good as infinitely stiff.
+        self._stiffness = 1 / np.maximum(mobility, 1e-30 * mobility.max() + 1e-200)
+        self._edge_stiffness = 1 / row_mobility[self.count :]
+        scaled = self.edges * np.sqrt(self._edge_stiffness)[:, None]
+        hessian = scaled.T @ scaled
+        for place, matrix in self.matrices.items():
+            hessian += prices[place] * matrix
+        hessian.flat[:: len(hessian) + 1] += self._stiffness
+        self._factor = _factor(hessian)
+        self._solved_rows, self._schur = self.rows.T, self.rows
+        if self.count:
+            self._solved_rows = _solved(self._factor, self.rows.T)
+            self._schur = _factor(self.rows.dot(self._solved_rows) + np.diag(row_mobility[: self.count]))
+
+    def forces(self, drift: Vector, wanted: Vector) -> tuple[Vector, Vector]:
+        of_rows, of_edges = wanted[: self.count], wanted[self.count :]
+        move = _solved(
+            self._factor, self._stiffness * drift + (self._edge_stiffness * of_edges).dot(self.edges)
+        )
+        multipliers = _solved(self._schur, self.rows.dot(move) - of_rows)
+        move -= self._solved_rows.dot(multipliers)
+        chances = self._edge_stiffness * (self.edges.dot(move) - of_edges)
+        return self._stiffness * (drift - move), np.concatenate((multipliers, chances))
+
+
+def system_for(
+    forms: Sequence[Quadratic], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]
+) -> FactorSystem | AssetSystem:
+    low_rank = [form for form in forms if isinstance(form, LowRank)]
+    if len(low_rank) == len(forms):
+        rank = max(form.loadings.shape[1] for form in low_rank)
+        if rank + len(kept) + sum(len(each.edge) for each in scenarios) < rows.size:
+            return FactorSystem(low_rank, rows, kept, scenarios)
+    return AssetSystem(forms, rows, kept, scenarios)

@@ -1,0 +1,81 @@
+"""A quadratic problem, and the order in which the methods try it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Vector
+from solvers.engine.attempt import Attempt
+from solvers.engine.bordering import forget
+from solvers.engine.certificate import is_optimal
+from solvers.engine.descent import descend
+from solvers.engine.elastic import has_crossed_ends
+from solvers.engine.interior import interior_estimates
+from solvers.engine.newton import newton
+from solvers.engine.rays import refuse_if_ray
+from solvers.engine.scales import Scales
+from solvers.engine.working_set import estimates
+from solvers.failures import Infeasible, NotConverged
+from solvers.problem import Certificate, Problem, Solution
+from solvers.quadratic import LowRank
+
+_MANY_RANGES = 6  # with so many inequalities, Newton seldom guesses from nothing which ones bind
+
+
+def solve_quadratic(problem: Problem, start: Solution | None, tolerance: float, deadline: float) -> Solution:
+    if has_crossed_ends(problem):
+        raise Infeasible
+    attempt = Attempt(problem, Scales.of(problem), deadline)
+    with np.errstate(all="ignore"):  # a stage that goes astray may overflow; the certificate rejects that
+        _search(attempt, start)
+    best = attempt.best
+    if not best or not is_optimal(best.certificate, tolerance):
+        raise not_converged(best and best.certificate, tolerance)
+    return best if best.iterations == attempt.iterations else replace(best, iterations=attempt.iterations)
+
+
+def not_converged(best: Certificate | None, tolerance: float) -> NotConverged:
+    reached = f"a kkt_residual of {best.kkt_residual:.1e}" if best else "no feasible point"
+    return NotConverged(
+        f"The solver reached {reached}, and the tolerance is {tolerance:g}. The problem is badly conditioned "
+        "or barely feasible: add a small ridge penalty, loosen a tight constraint or raise solver.tolerance."
+    )
+
+
+def first_guess(problem: Problem, start: Solution | None) -> tuple[Vector, Vector]:
+    multipliers = np.zeros(problem.limit_count)
+    weights = problem.trading.current if problem.trading else np.zeros(problem.size)
+    if start:
+        weights = start.weights
+        if len(start.multipliers) == len(multipliers):
+            multipliers = start.multipliers
+    return np.minimum(np.maximum(weights, problem.lower), problem.upper), multipliers
+
+
+def _search(attempt: Attempt, start: Solution | None) -> None:
+    if not start:
+        forget(attempt.problem.quadratic)
+    solved = _run_stages(attempt, *first_guess(attempt.problem, start), warm=start is not None)
+    if not solved and not attempt.best:
+        attempt.require_feasible()
+    if attempt.best:
+        # Far enough along a ray, the pull that makes it one is lost in rounding, and looks like an optimum.
+        refuse_if_ray(attempt, attempt.best.weights)
+
+
+def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bool) -> bool:
+    """Each stage is slower and surer than the last. From nothing, Newton cannot guess SLOPE's order."""
+    problem = attempt.problem
+    suits_interior = isinstance(problem.quadratic, LowRank) and not problem.slope
+    is_mandate = suits_interior and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
+    if (warm or not (problem.slope or is_mandate)) and newton(attempt, weights, multipliers, 3, warm):
+        return True
+    if suits_interior:
+        for found in interior_estimates(attempt, weights):
+            if newton(attempt, found.weights, found.multipliers, 1, True):
+                return True
+    estimate = weights, multipliers
+    for estimate in estimates(attempt, weights, multipliers):
+        if newton(attempt, *estimate, patience=2):
+            return True
+    return descend(attempt, *estimate)
