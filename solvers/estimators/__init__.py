@@ -2,6 +2,7 @@
 
 from solvers.estimators.classical import ewma, ledoit_wolf, oas, sample_covariance
 from solvers.estimators.covariance import Covariance, constant_columns, gram, nearest_semidefinite
+from solvers.estimators.forecast import adaptive
 from solvers.estimators.gaps import LEAST_VALUES, TooFewValues, value_counts
 from solvers.estimators.means import james_stein, sample_mean
 
@@ -9,6 +10,7 @@ __all__ = [
     "LEAST_VALUES",
     "Covariance",
     "TooFewValues",
+    "adaptive",
     "constant_columns",
     "ewma",
     "gram",

@@ -9,7 +9,7 @@ from solvers.arrays import Mask, Matrix, Vector
 from solvers.estimators.gaps import require_enough_values
 from solvers.quadratic import Dense, LowRank, Quadratic, cheapest_form
 
-_ROUNDING = 1e-13  # of a ratio of two prices, with room for those that were saved with 15 digits
+ROUNDING = 1e-13  # of a ratio of two prices, with room for those that were saved with 15 digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def constant_columns(returns: Matrix) -> Mask:
 
 def _level(returns: Matrix) -> Mask:
     highest, lowest = np.fmax.reduce(returns), np.fmin.reduce(returns)
-    level: Mask = ~(highest - lowest > _ROUNDING * (1 + np.abs(highest)))
+    level: Mask = ~(highest - lowest > ROUNDING * (1 + np.abs(highest)))
     return level
 
 

@@ -13,6 +13,7 @@ ESTIMATORS = [
     estimators.sample_covariance,
     estimators.ledoit_wolf,
     estimators.oas,
+    partial(estimators.adaptive, periods_per_year=252),
     partial(estimators.ewma, half_life=200),
 ]
 
