@@ -142,6 +142,23 @@ def gap_rows() -> Iterator[list[object]]:
         yield [name, *(f"{ratio:.3f}" for ratio in np.concatenate(means))]
 
 
+def listing_rows() -> Iterator[list[object]]:
+    """Real listings: the next year's volatility over the forecast made after so many days."""
+    returns = market("late_listings", 0, 0).returns
+    listed = np.isfinite(returns).argmax(axis=0)
+    for days in (10, 21, 63, 252):
+        ratios = []
+        for asset in (listed > 504).nonzero()[0]:
+            now = listed[asset] + days
+            known = (listed <= listed[asset]).nonzero()[0]
+            past, place = returns[now - 504 : now, known], np.searchsorted(known, asset)
+            variances = [method(past, 252).diagonal[place] for method in (ledoit_wolf, adaptive)]
+            later = returns[now : now + 252, asset].std()
+            ratios.append(later / np.sqrt([np.nanvar(past[:, place], ddof=1), *variances]))
+        pairs = zip(geometric_mean(ratios), np.max(ratios, axis=0), strict=True)
+        yield [days, *(f"{usual:.2f}, at most {worst:.2f}" for usual, worst in pairs)]
+
+
 def main() -> None:
     if not DATA.is_dir():
         print("A forecast can only be judged on real markets, and there are none beside this checkout.")
@@ -150,6 +167,7 @@ def main() -> None:
         print_table([title, "Assets", "Window", "Long-only", "Long-short"], adaptive_rows(trials))
     books = [f"{gaps}, {book}" for gaps in ("Late", "Scattered") for book in ("long-only", "long-short")]
     print_table(["Method", *books], gap_rows())
+    print_table(["Days listed", "Own values alone", "`ledoit_wolf`", "`adaptive`"], listing_rows())
 
 
 if __name__ == "__main__":

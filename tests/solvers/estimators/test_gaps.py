@@ -35,13 +35,20 @@ def test_a_late_listing_gets_stambaughs_maximum_likelihood_estimate(noise):
     np.testing.assert_allclose(estimators.sample_covariance(returns).quadratic.dense(), expected, rtol=0.02)
 
 
-@pytest.mark.parametrize("assets", [6, 40])
+@pytest.mark.parametrize("assets", [6, 40, 700])
 def test_assets_listed_together_keep_the_risk_that_only_they_share(assets):
     returns = simulated(300, assets).returns
     returns[:, :3] += np.random.default_rng(5).normal(0, 0.08, (300, 1))
     returns[:240, :3] = np.nan
     found = correlations(estimators.sample_covariance(returns))[:3, :3]
     np.testing.assert_allclose(found, np.corrcoef(returns[240:, :3].T), atol=0.12)
+
+
+def test_a_second_share_class_listed_late_among_many_assets_does_not_diversify_the_first():
+    returns = simulated(500, 200).returns
+    returns[:, 1] = returns[:, 0] + np.random.default_rng(7).normal(0, 0.001, 500)
+    returns[:400, 1] = np.nan
+    assert correlations(estimators.sample_covariance(returns))[0, 1] > 0.97
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
