@@ -48,11 +48,11 @@ class ListedTable(AnswerModel):
     """The name of its archived file or sheet, and the line above it."""
 
 
-class ReadAs(AnswerModel):
-    """Everything that was inferred about a file."""
+class FileReadAs(AnswerModel):
+    """What is inferred about a file of any kind."""
 
     format: str
-    """`csv` (any delimited text), `excel`, `json` or `parquet`."""
+    """`csv` (any delimited text), `excel` (any workbook), `html`, `json` or `parquet`."""
     compression: str | None = None
     """`gzip` or `zip`."""
     encoding: str | None = None
@@ -65,10 +65,17 @@ class ReadAs(AnswerModel):
     """The number of the table that was read."""
     tables: list[ListedTable] = Field(default_factory=list)
     """All the tables, if there are several."""
+    transposed: bool = False
+    """Whether the dates or assets ran across the top. Messages then count in the turned table."""
+    ignored_columns: list[str] = Field(default_factory=list)
+    """The columns or fields that were not read."""
+
+
+class ReadAs(FileReadAs):
+    """Everything that was inferred about a dataset's file."""
+
     layout: str
     """`wide`, `long` or `single`; `matrix` for a covariance or a factor model."""
-    transposed: bool = False
-    """Whether the dates ran across the top. Messages then count rows and columns after turning the table."""
     kind: Literal["prices", "returns", "covariance", "factor_model"]
     """What the numbers are."""
     unit: Literal["fraction", "percent"] | None = None
@@ -87,5 +94,3 @@ class ReadAs(AnswerModel):
     """The field that was read, such as `Adj Close`, where there are several."""
     missing_marks: list[str] = Field(default_factory=list)
     """What was taken for a missing value, besides an empty cell."""
-    ignored_columns: list[str] = Field(default_factory=list)
-    """The columns or fields that were not read."""

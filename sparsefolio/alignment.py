@@ -64,16 +64,21 @@ def _square(frame: Frame, names: list[str] | None, field: str) -> Packed:
 
 
 def _factor_model(model: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
-    factors = None
+    factors = None if model.get("factors") is None else labels(model["factors"])
     if model.get("loadings") is not None and not _is_packed(model["loadings"]):
         loadings = as_frame(model["loadings"], "loadings")
-        factors = loadings.columns
+        if factors and loadings.columns:  # as `assets` does, `factors` picks a frame's columns
+            loadings = replace(
+                loadings, values=loadings.values[:, all_positions(factors, loadings.columns, "loadings")]
+            )
+        factors = factors or loadings.columns
         by_asset = Frame(loadings.values.T, columns=loadings.rows)
         model["loadings"] = Packed(pack(_with_assets(by_asset, data, "loadings").values.T))
     if model.get("factor_covariance") is not None and not _is_packed(model["factor_covariance"]):
         frame = as_frame(model["factor_covariance"], "factor_covariance")
-        model["factor_covariance"] = _square(frame, factors or frame.columns, "factor_covariance")
-    return model
+        factors = factors or frame.columns
+        model["factor_covariance"] = _square(frame, factors, "factor_covariance")
+    return model | {"factors": factors} if factors else model
 
 
 def per_scenario(value: Any, scenarios: list[str] | None, field: str) -> Array:

@@ -122,6 +122,18 @@ def all_positions(wanted: Sequence[str], present: Sequence[str], field: str) -> 
     return found
 
 
+def text_by_label(value: Any, field: str) -> dict[str, str | None]:
+    """A series of text, or a frame of names and text. A missing value is None."""
+    columns = [value.index] if _is_pandas(value) and (value.ndim == 1 or value.shape[1] == 1) else []
+    columns += [value] if len(value.shape) == 1 else [value[name] for name in value.columns]
+    if len(columns) != 2:
+        raise InvalidRequest(f"{field} must be a series by asset, or a frame of assets and their labels.")
+    names, cells = labels(columns[0].to_list()), columns[1].to_list()
+    absent = columns[1].isna() if _is_pandas(value) else columns[1].is_null()
+    require_distinct(names, field)
+    return {name: None if gap else str(cell) for name, cell, gap in zip(names, cells, absent, strict=True)}
+
+
 def one_column(value: Any, field: str) -> Frame:
     frame = as_frame(value, field)
     if frame.values.shape[1] != 1:

@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol, TypedDict
 from pydantic import BaseModel
 
 from api_schemas.datasets import DatasetSummary
+from api_schemas.holdings import Holdings
 
 
 class ArrayLike(Protocol):
@@ -19,6 +20,7 @@ class ArrayLike(Protocol):
 
 PortfolioKind = Literal["optimize", "track", "hedge", "rebalance"]
 Kind = Literal[PortfolioKind, "estimate", "path", "frontier", "backtest"]
+Rates = Literal["per_period", "annual"]
 FilePath = str | os.PathLike[str]
 Fields = Mapping[str, Any] | BaseModel
 Request = Fields
@@ -41,15 +43,19 @@ class HistoryOptions(CallOptions, total=False):
     dates: Sequence[str | date] | ArrayLike
     start: str | date
     end: str | date
-    missing: Literal["error", "drop_assets", "drop_periods"]
+    missing: Literal["error", "drop_assets", "drop_periods", "use_available"]
 
 
 class DataOptions(HistoryOptions, total=False):
-    covariance: Matrix
+    covariance: Matrix | FilePath
     factor_model: Fields
     mean: PerAsset
     repair: bool
     estimator: Fields
+    black_litterman: Fields
+    periods_per_year: float
+    risk_free: float
+    rates: Rates
 
 
 class PortfolioOptions(CallOptions, total=False):
@@ -57,32 +63,37 @@ class PortfolioOptions(CallOptions, total=False):
     tuning: Tagged
     constraints: Fields
     solver: Fields
+    borrow_cost: PerAsset
+    confidence: float
 
 
 class MarketOptions(DataOptions, PortfolioOptions, total=False):
     selection: Tagged
-    periods_per_year: float
-    risk_free: float
+    benchmark_weights: PerAsset | Holdings
 
 
 class OptimizeOptions(MarketOptions, total=False):
     objective: Tagged
+    benchmark: str | Vector
 
 
 class TrackOptions(MarketOptions, total=False):
     loss: Tagged
+    holdout: float
 
 
-class RebalanceOptions(OptimizeOptions, TrackOptions, total=False):
-    benchmark: str | Vector
+class RebalanceOptions(OptimizeOptions, total=False):
+    loss: Tagged
     costs: Fields
     orders: Fields
+    account: Fields
 
 
 class HedgeOptions(PortfolioOptions, total=False):
     assets: Sequence[str] | ArrayLike
     probabilities: Vector
     spreads: PerAsset
+    loss: Tagged
 
 
 class PathOptions(CallOptions, total=False):
@@ -93,12 +104,15 @@ class PathOptions(CallOptions, total=False):
 
 
 class FrontierOptions(MarketOptions, total=False):
+    benchmark: str | Vector
+    risk: Literal["variance", "cvar"]
     targets: Vector
     points: int
 
 
 class BacktestOptions(HistoryOptions, total=False):
     step: int
+    schedule: Literal["week_end", "month_end", "quarter_end", "year_end"]
     expanding: bool
     drift: bool
     cost: float
@@ -107,16 +121,30 @@ class BacktestOptions(HistoryOptions, total=False):
     include_weights: bool
     periods_per_year: float
     risk_free: float
+    rates: Rates
+    borrow_cost: PerAsset
+    confidence: float
 
 
-class UploadOptions(TypedDict, total=False):
-    kind: Literal["prices", "returns"]
+class FileOptions(TypedDict, total=False):
     unit: Literal["fraction", "percent"]
     table: str | int
-    date_order: Literal["dmy", "mdy", "ymd"]
     decimal: Literal["point", "comma"]
     encoding: str
-    layout: Literal["wide", "long", "single"]
-    date_column: str
     asset_column: str
     value_column: str
+
+
+class HoldingsOptions(FileOptions, total=False):
+    weight_column: str
+    shares_column: str
+    price_column: str
+    sector_column: str
+
+
+class UploadOptions(FileOptions, total=False):
+    kind: Literal["prices", "returns", "covariance"]
+    repair: bool
+    date_order: Literal["dmy", "mdy", "ymd"]
+    layout: Literal["wide", "long", "single"]
+    date_column: str

@@ -8,6 +8,7 @@ from api_schemas import answers, studies
 from api_schemas.backtests import BacktestAnswer
 from api_schemas.base import AnswerModel, Notice
 from api_schemas.datasets import DatasetReturns
+from api_schemas.holdings import Holdings
 from sparsefolio.options import FilePath
 from sparsefolio.reports import render
 
@@ -118,6 +119,16 @@ class RebalanceResult(answers.RebalanceAnswer, OptimizeResult):
             columns.append(("shares", [shares.get(asset, 0.0) for asset in self.weights]))
         return columns
 
+    def _order_columns(self) -> Columns:
+        orders = self.orders.orders if self.orders else []
+        first = ["asset", "side", "shares"]
+        names = first + [name for name in answers.Order.model_fields if name not in first]
+        return [(name, [getattr(order, name) for order in orders]) for name in names]
+
+    def orders_to_pandas(self) -> "pd.DataFrame":
+        """A row for each order. Needs pandas."""
+        return _frame(self._order_columns())
+
 
 class EstimateResult(answers.EstimateAnswer, Reportable):
     """Moments. Its table is the covariance."""
@@ -164,6 +175,18 @@ class ReturnsResult(DatasetReturns, Tabular):
 
     def _columns(self) -> Columns:
         return [_periods(self.dates, len(self.returns)), *zip(self.assets, self.returns.T, strict=True)]
+
+
+class HoldingsResult(Holdings, Tabular):
+    """A holdings file. Its table has a row for each asset, and the columns that the file gave."""
+
+    def _columns(self) -> Columns:
+        parts = {"weight": self.weights, "shares": self.shares, "price": self.prices, "sector": self.sectors}
+        assets = list(dict.fromkeys(asset for part in parts.values() for asset in part or ()))
+        return [
+            ("asset", assets),
+            *((name, list(map(part.get, assets))) for name, part in parts.items() if part),
+        ]
 
 
 Result = (

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from api_schemas.datasets import Dataset, DatasetList, DatasetSummary
-from sparsefolio import encoding, jobs, options, results
+from api_schemas.holdings import Holdings
+from sparsefolio import encoding, jobs, options, results, uploading
 from sparsefolio.errors import InvalidRequest
 from sparsefolio.exchange import Call, Steps, fetch
 from sparsefolio.job_routes import JobRoutes
@@ -27,7 +28,7 @@ def _solve(kind: str, request: Request, cache: bool) -> Steps[Any]:
 
 
 def _call(kind: str, keywords: Mapping[str, Any], /, **named: Any) -> Steps[Any]:
-    fields = {**keywords, **named}
+    fields = {**keywords, **{name: value for name, value in named.items() if value is not None}}
     return _solve(kind, fields, fields.pop("cache", True))
 
 
@@ -44,9 +45,13 @@ class Routes(JobRoutes):
 
     @Operation
     def track(
-        self, data: Source | None = None, *, benchmark: str | Vector, **fields: Unpack[options.TrackOptions]
+        self,
+        data: Source | None = None,
+        *,
+        benchmark: str | Vector | None = None,
+        **fields: Unpack[options.TrackOptions],
     ) -> Steps[results.TrackResult]:
-        """Clone `benchmark`: a column's name, a series that is aligned by date, or one return a period."""
+        """Clone `benchmark_weights`, or `benchmark`: a column's name, a dated series, or its returns."""
         return _call("track", fields, data=data, benchmark=benchmark)
 
     @Operation
@@ -58,9 +63,13 @@ class Routes(JobRoutes):
 
     @Operation
     def rebalance(
-        self, data: Source | None = None, *, current: PerAsset, **fields: Unpack[options.RebalanceOptions]
+        self,
+        data: Source | None = None,
+        *,
+        current: PerAsset | Holdings | None = None,
+        **fields: Unpack[options.RebalanceOptions],
     ) -> Steps[results.RebalanceResult]:
-        """Trade from the `current` weights towards an objective or a benchmark."""
+        """Trade from the `current` weights, or from an `account`, towards an objective or a benchmark."""
         return _call("rebalance", fields, data=data, current=current)
 
     @Operation
@@ -103,10 +112,17 @@ class Routes(JobRoutes):
 
     @Operation
     def upload(
-        self, source: FilePath | bytes | Matrix, **hints: Unpack[options.UploadOptions]
+        self, source: FilePath | bytes | Matrix | options.Fields, **hints: Unpack[options.UploadOptions]
     ) -> Steps[Dataset]:
-        """Store a file, its bytes, or a frame, which then needs `kind`."""
-        return encoding.upload(source, hints)
+        """Store a file, its bytes, a frame with its `kind`, or `data` with a covariance or factor model."""
+        return uploading.upload(source, hints)
+
+    @Operation
+    def read_holdings(
+        self, source: FilePath | bytes, **hints: Unpack[options.HoldingsOptions]
+    ) -> Steps[results.HoldingsResult]:
+        """Read a statement or a fund's holdings. The answer serves as `account` or `benchmark_weights`."""
+        return uploading.send("holdings", uploading.content_of(source), hints, results.HoldingsResult)
 
     @Operation
     def list_datasets(self) -> Steps[list[DatasetSummary]]:

@@ -35,11 +35,13 @@ class Backend:
 
     def load(self, file: Path, hints: ReadHints) -> Dataset:
         """Says how the file was read, so that a wrong inference is seen."""
-        dataset = self._client.upload(file, **hints.model_dump(exclude_none=True))
+        dataset = self._client.upload(file, **hints.model_dump(exclude_defaults=True))
         read_as = dataset.read_as
         facts = [
             f"{dataset.periods:,} rows of {read_as.frequency or 'undated'} {read_as.kind}"
-            + (" in percent" if read_as.unit == "percent" else ""),
+            + (" in percent" if read_as.unit == "percent" else "")
+            if dataset.periods
+            else f"a {dataset.kind.replace('_', ' ')}",
             f"{dataset.asset_count:,} assets",
             dataset.start and f"{dataset.start} to {dataset.end}",
             read_as.value_column and f"column {read_as.value_column!r}",

@@ -1,6 +1,6 @@
 """Answers the client's calls in this process, through the code that the routes use."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -8,10 +8,11 @@ import httpx
 from threadpoolctl import threadpool_limits
 
 from api_schemas.files import ReadHints
+from api_schemas.holdings import Holdings, HoldingsHints
 from service.computing import pipeline
 from service.computing.context import Context
 from service.computing.errors import Refusal, field_refusal
-from service.computing.files import Labelled, read_labelled
+from service.computing.files import Scenarios, read_by_asset, read_holdings, read_scenarios
 from service.computing.table import Stored
 from service.computing.uploads import describe, read_upload
 from service.serving.settings import Settings
@@ -60,17 +61,33 @@ class LocalTransport(httpx.BaseTransport):
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _reworded(reword: Callable[[str], str]) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
         problem = refusal.problem
-        raise error_for(problem.model_copy(update={"detail": f"{path}: {problem.detail}"})) from None
+        raise error_for(problem.model_copy(update={"detail": reword(problem.detail)})) from None
 
 
-def read_side_file(path: Path, hints: ReadHints) -> Labelled:
-    """Scenarios or holdings, which are sent as numbers and not stored."""
-    with _naming(path):
-        found = read_labelled(path.read_bytes(), hints, Settings())
+# These files are sent as numbers and not stored, so they are read here even where a server computes.
+
+
+def read_holdings_file(
+    path: Path, hints: HoldingsHints, known: Collection[str], reword: Callable[[str], str]
+) -> Holdings:
+    with _reworded(reword):
+        return read_holdings(path.read_bytes(), hints, Settings(), known)
+
+
+def read_scenario_file(path: Path, hints: ReadHints, exposure: str, probabilities: str | None) -> Scenarios:
+    with _reworded(lambda detail: f"{path}: {detail}"):
+        found = read_scenarios(path.read_bytes(), hints, Settings(), [exposure], probabilities)
     warn(found.warnings)
     return found
+
+
+def read_column_file(path: Path) -> dict[str, float]:
+    with _reworded(lambda detail: f"{path}: {detail}"):
+        values, warnings = read_by_asset(path.read_bytes(), Settings())
+    warn(warnings)
+    return values

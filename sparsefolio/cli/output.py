@@ -10,7 +10,7 @@ from typing import Any
 from sparsefolio.cli.flags import Output
 from sparsefolio.cli.tables import print_result
 from sparsefolio.errors import InvalidRequest
-from sparsefolio.results import Result
+from sparsefolio.results import Columns, RebalanceResult, Result
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
@@ -33,11 +33,13 @@ def format_of(output: Output) -> str:
     return ending
 
 
-def deliver(result: Result, output: Output) -> None:
+def deliver(result: Result, output: Output, orders: Path | None = None) -> None:
     """Files come first, as a reader of standard output may stop early."""
     form = format_of(output)
     if output.output:
         _write_as(form, result, output.output)
+    if orders and isinstance(result, RebalanceResult):
+        write(_as_csv(result._order_columns()), orders)
     try:
         if output.report:
             result.report(output.report)
@@ -47,7 +49,7 @@ def deliver(result: Result, output: Output) -> None:
 
 def _write_as(form: str, result: Result, path: Path | None) -> None:
     if form != "table":
-        write(result.model_dump_json(indent=2) + "\n" if form == "json" else _as_csv(result), path)
+        write(result.model_dump_json(indent=2) + "\n" if form == "json" else _as_csv(result._columns()), path)
     elif path:
         with path.open("w", encoding="utf-8") as file:
             print_result(result, file)
@@ -64,8 +66,8 @@ def write(text: str, path: Path | None) -> None:
         sys.stdout.buffer.flush()
 
 
-def _as_csv(result: Result) -> str:
-    headings, columns = zip(*result._columns(), strict=True)
+def _as_csv(table: Columns) -> str:
+    headings, columns = zip(*table, strict=True)
     text = io.StringIO()
     # Text is always quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name.
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)

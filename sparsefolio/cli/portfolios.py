@@ -9,17 +9,28 @@ import typer
 
 from api_schemas.files import ReadHints
 from sparsefolio.cli.backend import Backend
-from sparsefolio.cli.flags import Constraints, Goal, History, Model, Output, input_file
+from sparsefolio.cli.flags import Constraints, Goal, History, Market, Model, Output, input_file
 from sparsefolio.cli.output import check_targets, deliver, format_of
-from sparsefolio.cli.requests import Fields, given, history_data, holdings, problem_fields, scenario_fields
+from sparsefolio.cli.requests import (
+    Fields,
+    asset_names,
+    given,
+    history_data,
+    merged,
+    problem_fields,
+    scenario_fields,
+)
+from sparsefolio.cli.side_files import SideFiles
 from sparsefolio.errors import InvalidRequest
 from sparsefolio.options import Kind
 from sparsefolio.progress import progress_bar
 
-HistoryFile = Annotated[Path, input_file("Prices or returns: CSV, xlsx, JSON, Parquet, gzip or zip.")]
+HistoryFile = Annotated[
+    Path, input_file("Prices, returns, a covariance or a factor model: CSV, a workbook, JSON or Parquet.")
+]
 BENCHMARK = typer.Option(help="The column to track.", metavar="COLUMN", show_default=False)
 CURRENT = typer.Option(
-    help="The weights held now: a table of asset and weight, or an earlier answer.",
+    help="What is held now: a broker's statement, a table of shares or weights, or an earlier answer.",
     metavar="FILE",
     show_default=False,
 )
@@ -28,6 +39,7 @@ Probabilities = Annotated[
     str | None, typer.Option(help="The column with the scenarios' probabilities.", metavar="COLUMN")
 ]
 Cost = Annotated[float | None, typer.Option(help="The cost of trading, as a fraction of the amount traded.")]
+Cash = Annotated[float | None, typer.Option(help="The account's cash, in place of that in --current.")]
 
 
 @contextmanager
@@ -38,10 +50,21 @@ def opened(file: Path, output: Output) -> Iterator[Backend]:
         yield backend
 
 
-def finish(backend: Backend, kind: Kind, request: Fields, output: Output) -> None:
+def market_of(
+    backend: Backend, file: Path, hints: ReadHints, history: History, market: Market, benchmark: str | None
+) -> tuple[Fields, SideFiles]:
+    """The fields that the data and the market's flags give, and the reader of further files."""
+    dataset = backend.load(file, hints)
+    files = SideFiles(asset_names(dataset, history, benchmark), market)
+    return merged(
+        given(data=history_data(dataset, history), benchmark=benchmark), files.market_fields()
+    ), files
+
+
+def finish(backend: Backend, kind: Kind, request: Fields, output: Output, orders: Path | None = None) -> None:
     with progress_bar(True, kind.capitalize()) as report:
         result = backend.solve(kind, request, report)
-    deliver(result, output)
+    deliver(result, output, orders)
 
 
 def optimize(
@@ -50,28 +73,37 @@ def optimize(
     model: Model,
     constraints: Constraints,
     history: History,
+    market: Market,
     output: Output,
     hints: ReadHints,
+    benchmark: Annotated[str | None, BENCHMARK] = None,
 ) -> None:
     """Choose a portfolio."""
     with opened(file, output) as backend:
-        own = {"data": history_data(backend.load(file, hints), history)}
-        finish(backend, "optimize", problem_fields(own, model, constraints, goal), output)
+        own, files = market_of(backend, file, hints, history, market, benchmark)
+        finish(backend, "optimize", files.add_sectors(problem_fields(own, model, constraints, goal)), output)
 
 
 def track(
     file: HistoryFile,
-    benchmark: Annotated[str, BENCHMARK],
     model: Model,
     constraints: Constraints,
     history: History,
+    market: Market,
     output: Output,
     hints: ReadHints,
+    benchmark: Annotated[str | None, BENCHMARK] = None,
+    holdout: Annotated[
+        float | None, typer.Option(help="The share of the last rows on which to test the clone.")
+    ] = None,
 ) -> None:
     """Clone an index or a fund."""
+    if benchmark is None and not (market.benchmark_weights or model.request or model.set):
+        raise typer.BadParameter("give it, or --benchmark-weights.", param_hint="--benchmark")
     with opened(file, output) as backend:
-        own = {"data": history_data(backend.load(file, hints), history), "benchmark": benchmark}
-        finish(backend, "track", problem_fields(own, model, constraints), output)
+        own, files = market_of(backend, file, hints, history, market, benchmark)
+        request = problem_fields(own | given(holdout=holdout), model, constraints)
+        finish(backend, "track", files.add_sectors(request), output)
 
 
 def hedge(
@@ -93,31 +125,43 @@ def hedge(
 
 def rebalance(
     file: HistoryFile,
-    current: Annotated[Path, CURRENT],
     goal: Goal,
     model: Model,
     constraints: Constraints,
     history: History,
+    market: Market,
     output: Output,
     hints: ReadHints,
+    current: Annotated[Path | None, CURRENT] = None,
+    cash: Cash = None,
     benchmark: Annotated[str | None, BENCHMARK] = None,
     cost: Cost = None,
     horizon: Annotated[float | None, typer.Option(help="The periods over which a trade pays off.")] = None,
+    fee: Annotated[
+        float | None, typer.Option(help="An account's charge for each order, in currency.")
+    ] = None,
+    lot_size: Annotated[float | None, typer.Option(help="Orders are multiples of this many shares.")] = None,
     portfolio_value: Annotated[
-        float | None, typer.Option(help="Also give whole-share orders, at the prices in the --current file.")
+        float | None, typer.Option(help="Orders for weights of this value, at the prices in --current.")
+    ] = None,
+    orders: Annotated[
+        Path | None, typer.Option(help="Also write the orders, as CSV.", metavar="FILE")
     ] = None,
 ) -> None:
     """Trade from current holdings towards an objective or a benchmark."""
+    if current is None and cash is None:
+        raise typer.BadParameter("give it, or only --cash for a new account.", param_hint="--current")
+    for source in filter(None, (file, current if orders else None)):
+        check_targets(orders, source=source)
     with opened(file, output) as backend:
-        weights, prices = holdings(current)
-        if portfolio_value is not None and prices is None:
-            raise InvalidRequest(f"--portfolio-value needs a column named price in {current}.")
-        own = {"current": weights} | given(
-            data=history_data(backend.load(file, hints), history),
-            benchmark=benchmark,
-            costs=given(buy=cost, sell=cost, horizon=horizon),
-            orders=None
-            if portfolio_value is None
-            else {"prices": prices, "portfolio_value": portfolio_value},
-        )
-        finish(backend, "rebalance", problem_fields(own, model, constraints, goal), output)
+        own, files = market_of(backend, file, hints, history, market, benchmark)
+        own |= files.position_fields(current, cash, portfolio_value)
+        own |= given(costs=given(buy=cost, sell=cost, horizon=horizon))
+        if terms := given(fee=fee, lot_size=lot_size):
+            if "account" not in own and (fee is not None or "orders" not in own):
+                raise InvalidRequest("--fee and --lot-size need shares in --current.")
+            own["account" if "account" in own else "orders"] |= terms
+        request = files.add_sectors(problem_fields(own, model, constraints, goal))
+        if orders and not {"account", "orders"} & set(request):
+            raise InvalidRequest("--orders needs shares in --current, or --portfolio-value.")
+        finish(backend, "rebalance", request, output, orders)

@@ -7,17 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from api_schemas.datasets import Dataset
 from api_schemas.files import ReadHints
+from sparsefolio.cli.failures import tell
 from sparsefolio.cli.flags import Constraints, Goal, History, Model
-from sparsefolio.errors import InvalidData, InvalidRequest
-from sparsefolio.frames import require_distinct
+from sparsefolio.errors import InvalidRequest
 
 Fields = dict[str, Any]
-
-_MOST_INVESTED = 10  # beyond any leverage: these are percentages, shares or money
 
 
 def given(**fields: Any) -> Fields:
@@ -58,12 +54,21 @@ def problem_fields(own: Fields, model: Model, constraints: Constraints, goal: Go
     goal = goal or Goal()
     flags = given(
         penalty=given(type=model.penalty, strength=model.strength),
-        objective=given(type=goal.objective, risk_aversion=goal.risk_aversion, target=goal.target),
-        constraints=given(**asdict(constraints)),
+        objective=given(
+            type=goal.objective, risk_aversion=goal.risk_aversion, target=goal.target, relative=goal.relative
+        ),
+        constraints=given(
+            **asdict(constraints) | {"frozen": _names(constraints.frozen), "relax": _names(constraints.relax)}
+        ),
+        solver=given(gap=model.gap),
     )
+    if "objective" in own and "objective" in flags:
+        raise InvalidRequest("--target-weights is the objective. Leave out --objective and its flags.")
     fields = merged(read_object(model.request) if model.request else {}, own | flags)
     for setting in model.set or ():
         fields = merged(fields, _setting(setting))
+    if goal.relative and isinstance(fields["objective"], dict):
+        fields["objective"].setdefault("type", "min_variance")
     if model.strength is not None and isinstance(fields["penalty"], dict) and "type" not in fields["penalty"]:
         raise InvalidRequest("--strength needs --penalty.")
     return fields
@@ -94,46 +99,27 @@ def history_data(dataset: Dataset, history: History) -> Fields:
     return given(dataset=dataset.id, **asdict(history) | {"assets": _names(history.assets)})
 
 
-def holdings(path: Path) -> tuple[dict[str, float], dict[str, float] | None]:
-    """Each asset's weight, and its share price if the file has those."""
-    from sparsefolio.cli.local import read_side_file
-
-    if path.suffix.lower() == ".json":
-        fields = read_object(path)
-        return fields["weights"] if isinstance(fields.get("weights"), dict) else fields, None
-    found = read_side_file(path, ReadHints())
-    columns = dict(zip(map(str.lower, found.columns), found.values.T.tolist(), strict=True))
-    weights = columns.get("weight") or columns.get("weights")
-    if found.labels is None or weights is None:
-        raise InvalidData(f"{path} needs the columns asset and weight, and price for orders.")
-    if (total := sum(weights)) > _MOST_INVESTED:
-        raise InvalidData(
-            f"The weights in {path} add up to {total:g}. Write 12.5% as 0.125, or with its % sign."
-        )
-    # The apostrophe is what our own CSV puts before a name that looks like a formula.
-    assets = [name[1:] if name.startswith(("'=", "'+", "'-", "'@")) else name for name in found.labels]
-    require_distinct(assets, str(path))
-    prices = columns.get("price")
-    priced = prices and {asset: p for asset, p in zip(assets, prices, strict=True) if not np.isnan(p)}
-    return dict(zip(assets, weights, strict=True)), priced or None
+def asset_names(dataset: Dataset, history: History, benchmark: str | None) -> list[str]:
+    return [name for name in _names(history.assets) or dataset.assets if name != benchmark]
 
 
 def scenario_fields(path: Path, hints: ReadHints, exposure: str, probabilities: str | None) -> Fields:
-    from sparsefolio.cli.local import read_side_file
+    from sparsefolio.cli.local import read_scenario_file
 
-    for name in hints.model_dump(exclude_none=True, exclude={"table", "decimal", "encoding"}):
+    for name in hints.model_dump(exclude_defaults=True, exclude={"table", "decimal", "encoding", "layout"}):
         raise InvalidRequest(
             f"--{name.replace('_', '-')} does not apply to scenarios, which are read as they stand."
         )
-    found = read_side_file(path, hints)
-    fields: Fields = {}
-    for field, name in given(exposure=exposure, probabilities=probabilities).items():
-        if name not in found.columns:
-            raise InvalidRequest(
-                f"--{field}: {path} has no column {name!r}, only {', '.join(found.columns[:12])}."
-            )
-        fields[field] = found.values[:, found.columns.index(name)]
-    if probabilities is None and (stray := [c for c in found.columns if c.lower().startswith("probabilit")]):
-        raise InvalidRequest(f"{stray[0]!r} would count as an instrument. Give --probabilities {stray[0]}.")
-    kept = [i for i, name in enumerate(found.columns) if name not in (exposure, probabilities)]
-    return fields | {"data": {"assets": [found.columns[i] for i in kept], "scenarios": found.values[:, kept]}}
+    found = read_scenario_file(path, hints, exposure, probabilities)
+    if exposure not in found.columns:
+        raise InvalidRequest(
+            f"--exposure: {path} has no column {exposure!r}, only {', '.join(found.columns[:12])}."
+        )
+    kept = [i for i, name in enumerate(found.columns) if name != exposure]
+    fields = {
+        "data": {"assets": [found.columns[i] for i in kept], "scenarios": found.values[:, kept]},
+        "exposure": found.values[:, found.columns.index(exposure)],
+    }
+    facts = f"{len(found.values):,} scenarios, {len(kept):,} instruments"
+    tell("Read", facts + ("." if found.probabilities is None else ", and their probabilities."))
+    return fields if found.probabilities is None else fields | {"probabilities": found.probabilities}

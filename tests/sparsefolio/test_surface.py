@@ -10,6 +10,7 @@ import pytest
 
 from api_schemas.data import Data
 from api_schemas.files import ReadHints
+from api_schemas.holdings import HoldingsHints
 from service.computing.kinds import KINDS
 from sparsefolio import Client, options
 from sparsefolio.results import RESULT_OF_KIND
@@ -51,6 +52,7 @@ def test_each_kind_has_a_method_that_takes_all_its_fields(kind):
 def test_the_typed_options_cover_the_data_and_the_reading_hints():
     assert set(Data.model_fields) <= set(typing.get_type_hints(options.DataOptions))
     assert set(ReadHints.model_fields) == set(typing.get_type_hints(options.UploadOptions))
+    assert set(HoldingsHints.model_fields) == set(typing.get_type_hints(options.HoldingsOptions))
 
 
 def test_the_sdk_is_light_and_works_beside_a_programs_own_service_and_solvers(folder):
@@ -77,7 +79,7 @@ def test_a_type_checker_knows_both_clients(tmp_path):
 
         assert_type(Client().optimize(prices=np.ones((3, 2)), penalty="slope"), OptimizeResult)
         Client().optimize("prices.csv", penalti="slope")  # type: ignore[call-arg]
-        Client().track("prices.csv")  # type: ignore[call-arg]
+        Client().hedge(np.ones((3, 2)))  # type: ignore[call-arg]
 
         async def clone() -> None:
             assert_type(await AsyncClient().track("prices.csv", benchmark="INDEX"), TrackResult)

@@ -1,5 +1,6 @@
 """Puts the file's rows in order of date, and a long table's into a column for each asset."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -12,9 +13,10 @@ from service.computing.files.blocks import Block
 from service.computing.files.date_spellings import is_time_of_day
 from service.computing.files.dates import read_dates
 from service.computing.files.grid import check_size, place, shown
-from service.computing.files.headings import folded
 from service.computing.files.layouts import Layout
+from service.computing.files.numbers import is_missing
 from service.computing.files.values import Values
+from service.computing.files.vocabulary import folded
 from service.computing.limits import Limits
 
 Indices = NDArray[np.intp]
@@ -28,8 +30,13 @@ class Arrangement:
     period: Indices  # for each of the file's rows
     asset: Indices  # likewise; all 0 unless the table is long
     assets: list[str] | None
+    cells: Indices | None = None  # with dates for each series: the matrix's entries, each of which is a row
+
+    def entries(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+        return matrix if self.cells is None else matrix.reshape(-1, 1)[self.cells]
 
     def apply(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+        matrix = self.entries(matrix)
         if self.assets is None and np.array_equal(self.period, np.arange(len(matrix))):
             return matrix
         arranged = np.full((len(self.dates), len(self.assets or ()) or matrix.shape[1]), np.nan)
@@ -43,14 +50,21 @@ class Arrangement:
 def arrange(
     values: Values, layout: Layout, date_order: str | None, limits: Limits, warnings: list[Notice]
 ) -> Arrangement:
-    block, column = values.block, values.block.date_column or 0
-    cells = _date_cells(block, layout)
+    block, entries = values.block, None
+    if block.own_dates:
+        cells, entries = _own_date_cells(values)
+        assets: list[str] | None = values.names
+        asset, rows = entries % len(values.names), entries // len(values.names)
+    else:
+        cells, rows = _date_cells(block, layout), np.arange(len(block.rows))
+        assets, asset = _assets(block, layout, warnings)
 
     def where(cell: str) -> str:
-        return place(block.rows[cells.index(cell)], column, layout.headings[column])
+        at = cells.index(cell)
+        column = _date_column_of(block, values.columns[asset[at]]) if block.own_dates else block.date_column
+        return place(block.rows[rows[at]], column or 0, layout.headings[column or 0])
 
     moments, date_order = read_dates(cells, date_order, where, warnings)
-    assets, asset = _assets(block, layout, warnings)
     # The time of day is kept only where it tells rows apart.
     dates, period = _periods(cells, {cell: moment.date().isoformat() for cell, moment in moments.items()})
     if len(dates) < len(moments):
@@ -66,8 +80,8 @@ def arrange(
         warnings.append(
             Notice(code="rows_sorted", message="The rows were in no order, and were sorted by date.")
         )
-    arrangement = Arrangement(dates, date_order, row_order, period, asset, assets)
-    _check_repeats(arrangement, values, warnings)
+    arrangement = Arrangement(dates, date_order, row_order, period, asset, assets, entries)
+    _check_repeats(arrangement, values, rows, warnings)
     return arrangement
 
 
@@ -82,6 +96,29 @@ def _date_cells(block: Block, layout: Layout) -> list[str]:
         times = block.grid.column(block.rows, column + 1)
         return [f"{date} {time}".strip() for date, time in zip(cells, times, strict=True)]
     return cells
+
+
+def _date_column_of(block: Block, column: int) -> int:
+    return block.own_dates[bisect(block.own_dates, column) - 1]
+
+
+def _own_date_cells(values: Values) -> tuple[list[str], Indices]:
+    """The date of each entry that has one, and the entry's place in the flattened matrix."""
+    block = values.block
+    columns = [_date_column_of(block, column) for column in values.columns]
+    codes: dict[str, int] = {}
+    coded = np.empty(values.matrix.shape, np.intp)
+    for i, row in enumerate(block.rows):
+        cells = block.grid.lines[row].split(block.grid.separator)
+        coded[i] = [codes.setdefault(cells[column], len(codes)) for column in columns]
+    texts = [cell.strip() for cell in codes]
+    undated = np.array([is_missing(text) for text in texts])[coded]
+    if (stray := undated & ~np.isnan(values.matrix)).any():
+        raise invalid_data("file", f"{values.quote(*np.argwhere(stray)[0])} has no date. Add or remove it.")
+    if undated.all():
+        raise invalid_data("file", "No series has dates beside it.")
+    entries = np.flatnonzero(~undated)
+    return [texts[code] for code in coded.ravel()[entries]], entries
 
 
 def _stamp(moment: datetime) -> str:
@@ -115,26 +152,28 @@ def _assets(block: Block, layout: Layout, warnings: list[Notice]) -> tuple[list[
     return list(position), np.array(indices, dtype=np.intp)
 
 
-def _check_repeats(arrangement: Arrangement, values: Values, warnings: list[Notice]) -> None:
+def _check_repeats(arrangement: Arrangement, values: Values, rows: Indices, warnings: list[Notice]) -> None:
     key = arrangement.asset * len(arrangement.dates) + arrangement.period
     order = np.argsort(key, kind="stable")
     repeats = np.flatnonzero(np.diff(key[order]) == 0)
     if not len(repeats):
         return
     earlier, later = order[repeats], order[repeats + 1]
-    a, b = values.matrix[earlier], values.matrix[later]
+    matrix = arrangement.entries(values.matrix)
+    a, b = matrix[earlier], matrix[later]
     differs = ~((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1)
     pair = int(differs.argmax())
     first, second = int(earlier[pair]), int(later[pair])
     what = arrangement.dates[arrangement.period[first]]
     if arrangement.assets:
         what = f"{shown(arrangement.assets[arrangement.asset[first]])} on {what}"
-    rows = f"Rows {values.block.rows[first] + 1} and {values.block.rows[second] + 1} are both for {what}"
+    one, other = (values.block.rows[rows[at]] + 1 for at in (first, second))
+    both = f"Rows {one} and {other} are both for {what}"
     if differs.any():
         raise invalid_data(
             "file",
-            f"{rows}, with different values. Remove one; or, if they are for different assets, "
+            f"{both}, with different values. Remove one; or, if they are for different assets, "
             "set asset_column to the column that names them.",
         )
-    message = f"{rows}, with the same values. {len(repeats)} such repeats were left out."
+    message = f"{both}, with the same values. {len(repeats)} such repeats were left out."
     warnings.append(Notice(code="duplicate_rows", message=message))

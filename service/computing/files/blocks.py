@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from service.computing.files.date_spellings import is_spelled_date, numeric_style
-from service.computing.files.grid import Grid, check_assets, check_size, place, shown
+from service.computing.files.grid import Grid, check_assets, filled_rows, place, shown
 from service.computing.files.headings import asset_rank, names_dates
 from service.computing.files.numbers import is_missing, is_number, is_text
+from service.computing.files.own_dates import date_columns
+from service.computing.files.turning import dates_across, turned
 from service.computing.limits import Limits
 
 _MAX_TABLES = 200
@@ -26,6 +28,7 @@ class Block:
     rows: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)  # rows that a reader might have expected to count
     fault: str | None = None  # raised only if this table is the one asked for
+    own_dates: list[int] = field(default_factory=list)  # the date columns, where each series has its own
 
     @property
     def header(self) -> list[int]:
@@ -51,13 +54,16 @@ def find_blocks(grid: Grid, date_heading: str | None, limits: Limits, start: int
     blocks = list(islice(_dated_blocks(grid, date_heading, start), _MAX_TABLES))
     if start:
         return blocks
-    if not blocks and (turned := _turned(grid, limits)):
-        blocks = list(islice(_dated_blocks(turned, None), _MAX_TABLES))
+    across = dates_across(grid) if not blocks or _dates_are_labels(blocks[0]) else None
+    if across and (not blocks or across[0] in blocks[0].header) and (other := turned(grid, *across, limits)):
+        blocks = list(islice(_dated_blocks(other, None), _MAX_TABLES)) or blocks
     return blocks or list(islice(undated_blocks(grid), _MAX_TABLES))
 
 
-def filled_rows(grid: Grid, start: int) -> Iterator[int]:
-    return (row for row in range(start, len(grid.lines)) if not grid.is_blank(row))
+def _dates_are_labels(block: Block) -> bool:
+    """Whether what was taken for the dates may be a column of codes, or of launch dates beside names."""
+    heading = block.grid.cell(block.above[-1], block.date_column or 0) if block.above else ""
+    return asset_rank(heading) is not None or bool(block.date_column and not names_dates(heading))
 
 
 def _others(grid: Grid, row: int, column: int | None) -> list[str]:
@@ -73,6 +79,7 @@ def _is_measurement(cell: str) -> bool:
 def _dated_blocks(grid: Grid, date_heading: str | None, start: int = 0) -> Iterator[Block]:
     while found := _find_start(grid, start, date_heading):
         block, first = found
+        block.own_dates = date_columns(grid, block.header, first)
         start = _extend(block, first)
         yield block
 
@@ -148,6 +155,9 @@ def _extend(block: Block, first: int) -> int:
     gap: list[int] = []
     for row in filled_rows(grid, first):
         cell = grid.cell(row, column)
+        if block.own_dates and not _is_date(cell):  # this series has ended, but another may not have
+            cells = grid.cells(row)
+            cell = next((cells[i] for i in block.own_dates if i < len(cells) and _is_date(cells[i])), cell)
         # Unix time passes through numbers of every length.
         if not (cell in seen or _is_date(cell) or (style == "unix_time" and cell.lstrip("-").isdecimal())):
             gap.append(row)
@@ -209,23 +219,6 @@ def is_data_like(block: Block, row: int) -> bool:
         return True
     under_names = row - 1 in block.above and _is_header(grid, row - 1, block.date_column or 0)
     return under_names and any(map(is_number, cells))
-
-
-def _turned(grid: Grid, limits: Limits) -> Grid | None:
-    """The grid with rows as columns, if its dates run across the top."""
-    for row in islice(filled_rows(grid, 0), 20):
-        cells = [cell for cell in grid.cells(row)[1:_PROBE] if cell]
-        if len(cells) > 1 and all(is_spelled_date(c) or numeric_style(c) == "unix_time" for c in cells):
-            width = len(grid.cells(row))
-            rows = [r for r in filled_rows(grid, row) if any(grid.cells(r)[1:])]
-            check_size(width, width * len(rows), limits)
-            body = [(grid.cells(r) + [""] * width)[:width] for r in rows]
-            if any(any(grid.cells(r)[width:]) for r in rows):
-                return None
-            body[0][0] = ""
-            lines = [grid.separator.join(column) for column in zip(*body, strict=True)]
-            return replace(grid, lines=lines, facts=grid.facts | {"transposed": True})
-    return None
 
 
 def undated_blocks(grid: Grid) -> Iterator[Block]:

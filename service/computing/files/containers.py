@@ -8,13 +8,13 @@ import zlib
 from collections.abc import Iterator
 
 from api_schemas.base import Notice
-from api_schemas.files import ReadHints
 from service.computing.errors import Refusal, invalid_data, too_large
 from service.computing.files.delimited import read_delimited
 from service.computing.files.encodings import decode
-from service.computing.files.excel import read_workbook
+from service.computing.files.excel import read_workbook, read_xlsx, repacked
 from service.computing.files.grid import Grid, shown
 from service.computing.files.json_tables import looks_like_json, read_json
+from service.computing.files.markup import looks_like_markup, read_markup
 from service.computing.files.parquet import read_parquet
 from service.computing.limits import Limits
 
@@ -23,7 +23,6 @@ _MAX_DEPTH = 2
 _CHUNK = 2**20
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"%PDF": "a PDF document",
     b"\xfd7zXZ": "an xz archive",
     b"7z\xbc\xaf": "a 7z archive",
@@ -35,13 +34,16 @@ _OTHER_FORMATS = {
 class Unpacker:
     """Finds the grids in one file. All that it expands counts towards one limit."""
 
-    def __init__(self, hints: ReadHints, limits: Limits, warnings: list[Notice]) -> None:
-        self._hints, self._limits, self._warnings = hints, limits, warnings
+    def __init__(
+        self, encoding: str | None, limits: Limits, warnings: list[Notice], holdings: bool = False
+    ) -> None:
+        self._encoding, self._limits, self._warnings = encoding, limits, warnings
+        self._holdings = holdings
         self._room = limits.max_body_bytes
 
     def grids(self, raw: bytes, depth: int = 0) -> list[Grid]:
         if not raw.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
-            return [self._plain(raw)]
+            return self._plain(raw)
         if depth > _MAX_DEPTH:
             raise invalid_data("file", "The file holds archives within archives. Unpack it first.")
         if raw.startswith(b"PK"):
@@ -51,19 +53,25 @@ class Unpacker:
             grid.facts["compression"] = "gzip"
         return grids
 
-    def _plain(self, raw: bytes) -> Grid:
+    def _plain(self, raw: bytes) -> list[Grid]:
         if raw.startswith(b"PAR1"):
-            return read_parquet(raw, self._limits)
+            return [read_parquet(raw, self._limits)]
+        if raw.startswith(b"\xd0\xcf\x11\xe0"):
+            return read_workbook(raw, self._limits)
         for start, what in _OTHER_FORMATS.items():
             if raw.startswith(start):
                 raise _unsupported(what)
-        text, encoding, guessed = decode(raw, self._hints.encoding)
-        if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
-            raise _unsupported("a web page or XML, as a failed download often leaves")
-        grid = (read_json if looks_like_json(text) else read_delimited)(text, self._limits)
-        grid.facts["encoding"] = encoding
-        grid.encoding_guessed = guessed
-        return grid
+        text, encoding, guessed = decode(raw, self._encoding)
+        if looks_like_markup(text):
+            if not (grids := read_markup(text, self._limits)):
+                raise _unsupported("a web page or XML with no table, as a failed download often leaves")
+        else:
+            grids = [
+                (read_json if looks_like_json(text) else read_delimited)(text, self._limits, self._holdings)
+            ]
+        for grid in grids:
+            grid.facts["encoding"], grid.encoding_guessed = encoding, guessed
+        return grids
 
     def _spend(self, size: int) -> None:
         self._room -= size
@@ -106,9 +114,9 @@ class Unpacker:
     def _zip(self, raw: bytes, depth: int) -> list[Grid]:
         members = self._unzip(raw)
         if "xl/workbook.xml" in members:
-            return read_workbook(raw, members, self._limits)
+            return read_xlsx(members, self._limits)
         if "xl/workbook.bin" in members or "mimetype" in members:
-            raise _unsupported("an .xlsb or OpenDocument workbook")
+            return read_workbook(repacked(members), self._limits)
         return list(self._archived(members, depth))
 
     def _archived(self, members: dict[str, bytes], depth: int) -> Iterator[Grid]:
@@ -119,7 +127,9 @@ class Unpacker:
             try:
                 grids = self.grids(content, depth + 1)
             except Refusal as refusal:
-                is_data = base.endswith((".csv", ".tsv", ".json", ".xlsx", ".parquet", ".gz", ".zip"))
+                is_data = base.endswith(
+                    (".csv", ".tsv", ".json", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet", ".gz", ".zip")
+                )
                 if is_data or len(members) == 1 or refusal.problem.code == "too_large":
                     problem = refusal.problem
                     raise Refusal(

@@ -2,30 +2,10 @@
 
 import calendar
 import re
-import unicodedata
 from datetime import UTC, date, datetime, timedelta, timezone
 
-_MONTH_NAMES = (
-    "january januar janvier enero janeiro gennaio januari janner",
-    "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz mars marzo marco maart mrz mrt",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei",
-    "june juni juin junio junho giugno",
-    "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setembro settembre",
-    "october oktober octobre octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
-)
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, 5, None)
-    if name[:length] != "jui"
-}
+from service.computing.files.month_names import month_named, unaccented
+
 _CLOCK = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?"
     r"(?:([-+])(\d\d):?(\d\d)?|(z|utc|gmt)|[a-z]{3,4})?$"
@@ -91,8 +71,7 @@ def month_end(year: int, month: int) -> date:
 
 def _folded(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKD", cell.translate(_EAST_ASIAN))
-        cell = "".join(c for c in cell if not unicodedata.combining(c)).rstrip("-")
+        cell = re.sub(r"- ", "-", unaccented(cell.translate(_EAST_ASIAN))).rstrip("-")
     return cell.lower()
 
 
@@ -120,13 +99,13 @@ def _day(text: str, order: str) -> date:
 
 
 def _day_with_month_name(text: str) -> date:
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| de\b", "", text)
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| de\b|(?<=\d{4}) ?[\u0433r]\.?$", "", text)
     tokens = re.findall(r"[0-9]+|[^-0-9/.,' ]+", text)
     words = [token for token in tokens if not "0" <= token[0] <= "9"]
     numbers = [token for token in tokens if token not in words]
-    if len(words) != 1 or words[0] not in MONTHS or any(len(n) not in (1, 2, 4) for n in numbers):
+    fits = len(words) == 1 and len(numbers) in (1, 2) and all(len(n) in (1, 2, 4) for n in numbers)
+    if not fits or len(numbers[-1]) == 1 == len(numbers) or (month := month_named(words[0])) is None:
         raise NotADate(text)
-    month = MONTHS[words[0]]
     if len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         return date(_year(year), month, int(day))

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
@@ -15,7 +16,7 @@ from service.computing.limits import Limits
 _SEPARATORS = "\t;|, "
 
 
-def read_delimited(text: str, limits: Limits) -> Grid:
+def read_delimited(text: str, limits: Limits, mostly_text: bool = False) -> Grid:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n", limits.max_cells // 3)
@@ -23,7 +24,7 @@ def read_delimited(text: str, limits: Limits) -> Grid:
     if declared := re.fullmatch(r'"?sep=([,;:|~^\t])"?[,;\t]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
-        separator = _find_separator(lines)
+        separator = (mostly_text and _steadiest_separator(lines)) or _find_separator(lines)
     grid = Grid(lines, separator, facts={"format": "csv", "separator": separator})
     if '"' in text or separator == " ":
         grid.lines, grid.separator = list(_unquoted(lines, separator)), JOINER
@@ -51,6 +52,23 @@ def _find_separator(lines: list[str]) -> str:
     return next(s for s in _SEPARATORS if scores[s] >= 0.9 * best) if best else ","
 
 
+def _steadiest_separator(lines: list[str]) -> str | None:
+    """The character that cuts most lines into equally many cells."""
+    sample = [line[:2_000] for line in lines[:60] + lines[60 :: len(lines) // 60 + 1]]
+
+    def score(separator: str) -> int:
+        widths = Counter(len(next(csv.reader([line], delimiter=separator), [])) for line in sample)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS.strip(" ")}
+    best = max(scores.values())
+    return (
+        next(s for s in scores if scores[s] >= 0.8 * best)
+        if best >= min(2, sum(map(bool, sample))) > 0
+        else None
+    )
+
+
 def _unquoted(lines: list[str], separator: str) -> Iterator[str]:
     remaining = iter(lines)
     for row, line in enumerate(remaining):
@@ -63,6 +81,7 @@ def _unquoted(lines: list[str], separator: str) -> Iterator[str]:
             cells = next(csv.reader(chain(following, ["\x00"]), delimiter=separator, skipinitialspace=True))
         except csv.Error:
             cells = ["\x00"]
-        if cells[-1].endswith("\x00") or any(cell.count("\n") > 3 for cell in cells):
+        is_paragraph = sum(map(bool, cells)) == 1  # a disclaimer, which has a row to itself
+        if cells[-1].endswith("\x00") or (not is_paragraph and any(cell.count("\n") > 3 for cell in cells)):
             raise invalid_data("file", f"Row {row + 1} opens a quotation mark and does not close it.")
         yield JOINER.join(cells).replace("\n", " ")

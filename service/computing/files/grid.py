@@ -1,11 +1,12 @@
 """Rows of text cells: what every format is turned into, so that one reader serves them all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from api_schemas.base import Notice
 from api_schemas.data import Data
 from service.computing.errors import too_large
 from service.computing.limits import Limits
@@ -23,6 +24,9 @@ class Grid:
     risk_model: Data | None = None  # in place of the lines, where the file is this API's own `data`
     facts: dict[str, Any] = field(default_factory=dict)  # fields of ReadAs
     encoding_guessed: bool = False
+    # What was left out in making the grid, which counts only if a table of this grid is read.
+    notes: list[Notice] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
 
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self.lines[row].split(self.separator)]
@@ -46,6 +50,10 @@ class Grid:
 
     def text(self, row: int) -> str:
         return " ".join(filter(None, self.cells(row)))
+
+
+def filled_rows(grid: Grid, start: int) -> Iterator[int]:
+    return (row for row in range(start, len(grid.lines)) if not grid.is_blank(row))
 
 
 def grid_of(rows: Iterable[Iterable[object]], title: str | None = None) -> Grid:

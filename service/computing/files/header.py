@@ -6,8 +6,17 @@ from dataclasses import dataclass
 from api_schemas.base import Notice
 from service.computing.errors import invalid_data
 from service.computing.files.blocks import Block, is_data_like, not_a_date
+from service.computing.files.candles import candle_names
 from service.computing.files.grid import shown
-from service.computing.files.headings import are_fields, asset_rank, field_role, names_dates, split_heading
+from service.computing.files.headings import (
+    PRICE_ROLES,
+    are_fields,
+    asset_rank,
+    field_role,
+    names_dates,
+    split_heading,
+)
+from service.computing.files.own_dates import move_names_over_values
 
 _UNIT = re.compile(r"[(\[].*[)\]]|(?:in )?(?:[$€£¥%]|USD|EUR|GBP|JPY|CHF|percent)|:?-+:?")
 
@@ -18,16 +27,30 @@ class Header:
     fields: list[str] | None = None  # where each column is one field of the asset in `names`
 
 
-def read_header(block: Block, warnings: list[Notice]) -> Header:
+def read_header(block: Block, warnings: list[Notice], may_be_candles: bool = False) -> Header:
     """Also makes sure that every row fits the header."""
     grid, dates = block.grid, block.date_column
     if block.above and dates is not None and is_data_like(block, block.above[-1]):
         raise invalid_data("file", not_a_date(block, block.above[-1]))
     width = len(grid.cells(block.rows[0]))
-    levels = {row: grid.cells(row) for row in block.header}
+    rows = block.header
+    if block.own_dates:
+        rows = move_names_over_values(grid, block.above, rows, block.own_dates)
+        width = max(map(grid.width, [*rows, *block.rows]))
+        for row in (*rows, *block.rows):  # a row stops where its last series does
+            grid.lines[row] += grid.separator * (width - grid.width(row))
+    levels = {row: grid.cells(row) for row in rows}
     levels = {row: cells for row, cells in levels.items() if _beside(cells, dates)}
     if not levels:
         _check_widths(block, width, "the first row")
+        if may_be_candles and (candles := candle_names(block)):
+            fields = ", ".join(filter(None, candles))
+            message = (
+                f"The table has no header, and its numbers behave as one instrument's {fields}. "
+                "If they are several assets, set layout=wide."
+            )
+            warnings.append(Notice(code="header_missing", message=message))
+            return Header(candles)
         message = "The table has no header, so its columns are named asset_0, asset_1, ..."
         warnings.append(Notice(code="header_missing", message=message))
         numbers = iter(range(width))
@@ -90,9 +113,11 @@ def _compound(names: list[str], dates: int | None) -> Header | None:
     """Headings that each hold an asset and a field, such as `AAA.Close`."""
     if all(map(field_role, _beside(names, dates))):
         return None
+    split = [("", "") if i == dates or not name else split_heading(name) for i, name in enumerate(names)]
+    priced = {pair[0] for pair in split if pair and field_role(pair[1]) in PRICE_ROLES[:3]}
     pairs = []
-    for i, name in enumerate(names):
-        pair = ("", "") if i == dates or not name else split_heading(name)
+    for name, known in zip(names, split, strict=True):
+        pair = known if known and (known[0] in priced or not priced) else _field_of(name, priced) or known
         if pair is None:
             return None
         pairs.append(pair)
@@ -100,7 +125,16 @@ def _compound(names: list[str], dates: int | None) -> Header | None:
     named = [asset for asset in assets if asset]
     if len(set(named)) == len(named) and not any(name.startswith(("(", "[")) for name in names):
         return None  # plain names such as "Small Value"
-    return Header(assets, fields) if {"adjusted", "close", "price"} & set(map(field_role, fields)) else None
+    return Header(assets, fields) if set(PRICE_ROLES) & set(map(field_role, fields)) else None
+
+
+def _field_of(heading: str, assets: set[str]) -> tuple[str, str] | None:
+    """The asset and field, where the field is not a known one."""
+    for cut in reversed(list(re.finditer(r"[ ._:|]", heading[:80]))):
+        left, right = heading[: cut.start()], heading[cut.end() :]
+        if left in assets or right in assets:
+            return (left, right) if left in assets else (right, left)
+    return None
 
 
 def _check_widths(block: Block, width: int, model: str, last_named: int | None = None) -> None:

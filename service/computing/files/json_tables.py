@@ -20,13 +20,13 @@ def looks_like_json(text: str) -> bool:
     return re.match(r"""\s*(```\w*\s*|//.*\s*)?(\{\s*["}']|\[\s*[\[{\]])""", text[:1000]) is not None
 
 
-def read_json(text: str, limits: Limits) -> Grid:
+def read_json(text: str, limits: Limits, holdings: bool = False) -> Grid:
     if (model := _risk_model(text, limits)) is not None:
         return Grid([], risk_model=model, facts={"format": "json"})
     check_size(text.count("[") + text.count("{"), text.count(","), limits)
     try:
         document = _parse(text)
-        grid = grid_of(_rows(document, limits))
+        grid = grid_of((holdings and _by_name(document)) or _rows(document, limits))
     except json.JSONDecodeError as error:
         raise invalid_data(
             "file", f"The JSON is not valid at line {error.lineno}, column {error.colno}: {error.msg}."
@@ -118,6 +118,20 @@ def _rows(document: Any, limits: Limits) -> Rows:
     if len(nested) != 1:
         raise _not_a_table()
     return _rows(nested[0], limits)
+
+
+def _by_name(document: Any) -> Rows | None:
+    """A value for each asset: a saved Series, or an earlier answer's weights."""
+    if not isinstance(document, dict):
+        return None
+    if isinstance(document.get("weights"), dict) and "asset" not in document:
+        return [["asset", "weight"], *map(list, document["weights"].items())]
+    index, data = document.get("index"), document.get("data")
+    if isinstance(index, list) and isinstance(data, list) and "columns" not in document:
+        return [["asset", document.get("name")], *map(list, zip(index, data, strict=True))]
+    if any(isinstance(value, list | dict) for value in document.values()):
+        return None
+    return [["asset", ""], *map(list, document.items())]
 
 
 def _labelled(names: list[Any], dates: Any, body: Rows) -> Rows:

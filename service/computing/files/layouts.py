@@ -7,10 +7,12 @@ from api_schemas.base import Notice
 from api_schemas.files import ReadHints
 from service.computing.errors import invalid_data
 from service.computing.files.blocks import Block
-from service.computing.files.date_spellings import MONTHS, is_spelled_date, is_time_of_day
+from service.computing.files.date_spellings import is_spelled_date, is_time_of_day
 from service.computing.files.grid import listed, place, shown
 from service.computing.files.header import Header
 from service.computing.files.headings import are_fields, asset_rank, best_field, names_dates
+from service.computing.files.measures import has_one_price, measures_among
+from service.computing.files.month_names import names_twelve_months
 from service.computing.files.numbers import is_number
 
 _SAMPLE_ROWS = 200
@@ -30,7 +32,7 @@ class Layout:
 
 def find_layout(block: Block, header: Header, hints: ReadHints, warnings: list[Notice]) -> Layout:
     names = header.names
-    columns = [i for i in range(len(names)) if i != block.date_column]
+    columns = [i for i in range(len(names)) if i != block.date_column and i not in block.own_dates]
     if header.fields:
         return _stacked(block, header.names, header.fields, hints, warnings)
     asset_column = _asset_column(block, names, columns, hints)
@@ -40,11 +42,21 @@ def find_layout(block: Block, header: Header, hints: ReadHints, warnings: list[N
         layout.asset_column = asset_column
         return layout
     is_single = hints.value_column or are_fields([names[i] for i in columns])
+    if hints.layout is None and not is_single and not block.grid.kind and not block.own_dates:
+        is_single = has_one_price(block, names, columns, warnings)
     if hints.layout == "single" or (hints.layout is None and is_single):
         return _one_field("single", block, names, columns, hints)
     if hints.value_column or hints.asset_column:
         raise invalid_data("layout", "value_column and asset_column do not go with layout=wide.")
-    return _wide(block, names, columns)
+    layout = _wide(block, names, columns)
+    if failed := layout.ignored.count("#ERROR"):
+        message = f"Left out: {failed} series that the vendor could not fetch, headed '#ERROR'."
+        warnings.append(Notice(code="assets_dropped", message=message))
+    if hints.layout is None and not block.grid.kind:
+        left_out = measures_among(block, names, layout.columns, warnings)
+        layout.ignored += [names[column] for column in sorted(left_out)]
+        layout.columns = [column for column in layout.columns if column not in left_out]
+    return layout
 
 
 def column_named(option: str, wanted: str, names: list[str]) -> str:
@@ -108,7 +120,7 @@ def _with_numbers(block: Block) -> set[int]:
 
 
 def _asset_column(block: Block, names: list[str], columns: list[int], hints: ReadHints) -> int | None:
-    if hints.layout in ("wide", "single"):
+    if hints.layout in ("wide", "single") or block.own_dates:
         return None
     if block.date_column is None:
         if hints.layout or hints.asset_column:
@@ -158,13 +170,15 @@ def _wide(block: Block, names: list[str], columns: list[int]) -> Layout:
     grid, layout = block.grid, Layout("wide", [], names)
     first = grid.cells(block.rows[0])
     other_dates = []
-    if len({MONTHS[name.lower()] for name in names if name.lower() in MONTHS}) == 12:
+    if names_twelve_months(names):
         raise invalid_data(
             "file", "The columns are months, not assets. Give each month a row, with its date."
         )
     for column in columns:
         name = names[column]
-        if column == 0 and _numbers_rows(block, name):
+        if name == "#ERROR":  # Datastream's name for a series that it could not fetch
+            layout.ignored.append(name)
+        elif column == 0 and _numbers_rows(block, name):
             layout.ignored.append(name or "row numbers")
         elif block.date_column is None and (
             name.lower() == "date" or (column == 0 and _labels_rows(name, first[0]))

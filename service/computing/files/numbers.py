@@ -8,7 +8,7 @@ from typing import NamedTuple
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "<na>", "null", "none", "nil", "nd", "n/d", "missing"}
     | {".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\n", "k.a.", "nat"}
-    | {"#na", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!"}
+    | {"#na", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!", "#error"}
 )
 _CURRENCY = (
     r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢円元]|zł|Kč|kr\.?|Fr\.?|USD|EUR|GB[PXp]|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD"
@@ -43,7 +43,7 @@ class Number(NamedTuple):
 
 def is_missing(cell: str) -> bool:
     lower = cell.lower()
-    return lower in _MISSING or lower.startswith("#n/a") or lower.strip("$€£% ") == "-"
+    return lower in _MISSING or lower.startswith(("#n/a", "$$er")) or lower.strip("$€£% ") == "-"
 
 
 def parse_number(cell: str, decimal: str) -> Number | None:

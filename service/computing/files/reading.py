@@ -1,5 +1,7 @@
 """From bytes to a table: unpack, find the table, lay it out, read the numbers, tell their meaning."""
 
+import re
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas.base import Notice
-from api_schemas.files import ListedTable, ReadAs, ReadHints
+from api_schemas.files import ReadAs, ReadHints
 from service.computing.errors import invalid_data
+from service.computing.files import crsp
 from service.computing.files.arranging import arrange
 from service.computing.files.blocks import Block, find_blocks
+from service.computing.files.choosing import choose_block, note_omissions
 from service.computing.files.containers import Unpacker
 from service.computing.files.dates import frequency_of
 from service.computing.files.grid import Grid, check_assets, listed, shown
 from service.computing.files.header import read_header
 from service.computing.files.headings import field_role
+from service.computing.files.holdings.roles import roles_of
 from service.computing.files.layouts import Layout, check_names, column_named, find_layout
 from service.computing.files.meaning import (
     Kind,
@@ -26,15 +31,18 @@ from service.computing.files.meaning import (
     infer_kind,
     infer_unit,
 )
-from service.computing.files.numbers import is_number
-from service.computing.files.squares import Square, is_symmetric, read_square, square_blocks
+from service.computing.files.numbers import is_number, is_text
+from service.computing.files.squares import Square, from_pairs, is_symmetric, read_square, square_blocks
 from service.computing.files.values import Values, read_values
 from service.computing.limits import Limits
 from service.computing.table import RiskModel, Stored, Table
 
+# A time, words, a code such as 00206R102, or a volume such as 1.2M.
+_NO_MISSPELT_NUMBER = re.compile(r":|^\D(?!\d)|[^\W\d_]\d|\d ?[kKMB万亿]$")
 _KIND_OF_ROLE: dict[str | None, Kind] = {
     "adjusted": "prices",
     "close": "prices",
+    "last": "prices",
     "price": "prices",
     "return": "returns",
 }
@@ -50,19 +58,21 @@ class Reading:
 def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     """Raises a Refusal for a file that is unreadable, ambiguous or too large."""
     warnings: list[Notice] = []
-    grids = Unpacker(hints, limits, warnings).grids(raw)
+    grids = Unpacker(hints.encoding, limits, warnings).grids(raw)
     if len(grids) == 1 and (data := grids[0].risk_model):
         model = RiskModel(data)
         return Reading(model, ReadAs(**grids[0].facts, layout="matrix", kind=model.kind), warnings)
     blocks = [block for grid in grids for block in _blocks(grid, hints, limits)]
     block, facts = choose_block(blocks, hints.table, warnings)
-    header = read_header(block, warnings)
+    header = read_header(block, warnings, hints.layout in (None, "single") and hints.kind != "returns")
     if isinstance(block, Square):
         columns = [i for i in range(len(header.names)) if i != block.label_column]
         layout = Layout("matrix", columns, header.names)
         return _covariance(
             read_columns(block, layout, hints.decimal, warnings), layout, hints, facts, warnings
         )
+    if block.date_column is None and not (hints.kind or hints.layout or block.grid.kind):
+        _refuse_holdings(block, header.names)
     if hints.date_column and not header.fields:
         name = column_named("date_column", hints.date_column, header.names)
         if header.names.index(name) != block.date_column:
@@ -70,7 +80,10 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
                 "date_column", f"The column {shown(name)} does not hold dates, such as 2024-01-31."
             )
     layout = find_layout(block, header, hints, warnings)
-    values = read_columns(block, layout, hints.decimal, warnings)
+    is_crsp = crsp.is_source_of(layout)
+    values = read_columns(block, layout, hints.decimal, warnings, crsp.LETTER_CODES if is_crsp else ())
+    if is_crsp:
+        crsp.decode(values, layout, warnings)
     may_be_square = hints.kind is None and block.date_column is None and not block.grid.kind
     if hints.kind == "covariance" or (may_be_square and is_symmetric(values.matrix)):
         return _covariance(values, layout, hints, facts, warnings)
@@ -101,7 +114,7 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
         message = "The prices have no dates, so the first row is taken to be the oldest."
         warnings.append(Notice(code="dates_missing", message=message))
     matrix += 0.0  # -0.0 becomes 0.0, so that equal tables are equal in their bytes too
-    _note_omissions(block, assets, _empty_columns(matrix), warnings)
+    note_omissions(block, assets, _empty_columns(matrix), warnings)
 
     read_as = ReadAs(
         **facts,
@@ -112,25 +125,38 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
         asset_column=None if layout.asset_column is None else layout.headings[layout.asset_column],
         value_column=layout.value_field,
         missing_marks=sorted(values.marks),
-        ignored_columns=layout.ignored,
+        ignored_columns=block.grid.ignored + layout.ignored,
     )
     table = Table(kind, tuple(assets), tuple(dates) if dates else None, np.ascontiguousarray(matrix))
     return Reading(table, read_as, warnings)
 
 
 def _blocks(grid: Grid, hints: ReadHints, limits: Limits) -> list[Block]:
-    squares = [] if grid.kind or hints.kind in ("prices", "returns") else list(square_blocks(grid))
+    squares = []
+    if not grid.kind and hints.kind not in ("prices", "returns"):
+        grid = from_pairs(grid)
+        squares = list(square_blocks(grid))
     return [
         *squares,
         *find_blocks(grid, hints.date_column, limits, squares[-1].rows[-1] + 1 if squares else 0),
     ]
 
 
+def _refuse_holdings(block: Block, headings: list[str]) -> None:
+    roles = [roles_of(heading) for heading in headings]
+    cells = block.grid.cells(block.rows[0])
+    has_tickers = any("asset" in found and is_text(cell) for found, cell in zip(roles, cells, strict=False))
+    if has_tickers and any({"weight", "shares", "value"} & set(found) for found in roles):
+        raise invalid_data(
+            "file", "The table lists holdings, and has no history. Such a file goes to /v1/holdings."
+        )
+
+
 def _covariance(
     values: Values, layout: Layout, hints: ReadHints, facts: dict[str, Any], warnings: list[Notice]
 ) -> Reading:
     model = RiskModel(read_square(values, hints, layout.ignored, warnings))
-    _note_omissions(values.block, list(model.assets), [False] * len(model.assets), warnings)
+    note_omissions(values.block, list(model.assets), [False] * len(model.assets), warnings)
     read_as = ReadAs(
         **facts,
         decimal=values.decimal,
@@ -142,46 +168,14 @@ def _covariance(
     return Reading(model, read_as, warnings)
 
 
-def choose_block(
-    blocks: list[Block], wanted: str | None, warnings: list[Notice]
-) -> tuple[Block, dict[str, Any]]:
-    """The table to read, and what is known of it so far, as fields of ReadAs."""
-    if not blocks:
-        raise invalid_data(
-            "file", "The file is empty or has no rows of numbers. It needs a header, and a row for each date."
-        )
-    tables = [ListedTable(number=number, title=block.title) for number, block in enumerate(blocks, 1)]
-    menu = "; ".join(f"{t.number}" + (f" {shown(t.title)}" if t.title else "") for t in tables[:12])
-    if wanted is None:
-        # A cover sheet may have numbers on it, but has no run of dates.
-        chosen = next((i for i, block in enumerate(blocks) if block.date_column is not None), 0)
-        if len(blocks) > 1:
-            message = f"Table {chosen + 1} of {len(blocks)} was read. Set table for another: {menu}."
-            warnings.append(Notice(code="other_tables", message=message))
-    else:
-        text = wanted.strip().lower()
-        titles = [(table.title or "").lower() for table in tables]
-        found = (
-            [i for i in range(len(tables)) if str(i + 1) == text]
-            or [i for i, title in enumerate(titles) if text in (title, *title.split(": "))]
-            or [i for i, title in enumerate(titles) if text in title and not text.isdecimal()]
-        )
-        if len(found) != 1:
-            count = "Several tables match" if found else "There is no table"
-            raise invalid_data("table", f"{count} {shown(wanted)}. Set table to one of: {menu}.")
-        chosen = found[0]
-    block = blocks[chosen]
-    if block.fault:
-        raise invalid_data("file", block.fault)
-    return block, block.grid.facts | {"table": chosen + 1, "tables": tables if len(tables) > 1 else []}
-
-
-def read_columns(block: Block, layout: Layout, decimal: str | None, warnings: list[Notice]) -> Values:
+def read_columns(
+    block: Block, layout: Layout, decimal: str | None, warnings: list[Notice], codes: Container[str] = ()
+) -> Values:
     """The layout's columns as numbers, without those that hold only remarks or nothing at all."""
     no_numbers = invalid_data("file", "The table has no column of numbers.")
     if not layout.columns:
         raise no_numbers
-    values = read_values(block, layout.columns, layout.headings, decimal, warnings)
+    values = read_values(block, layout.columns, layout.headings, decimal, warnings, codes)
     empty = _empty_columns(values.matrix)
     for column, row in values.unreadable.items():
         cell = block.grid.cell(block.rows[row], values.columns[column])
@@ -192,7 +186,10 @@ def read_columns(block: Block, layout: Layout, decimal: str | None, warnings: li
                 "is read with. "
                 "Write all numbers in one way, or set decimal.",
             )
-        is_remark = ":" in cell or not any(map(str.isdecimal, cell[:2]))
+        is_constant = len(block.rows) > 1 and cell == block.grid.cell(
+            block.rows[row - 1], values.columns[column]
+        )
+        is_remark = is_constant or _NO_MISSPELT_NUMBER.search(cell) is not None
         if not empty[column] or not is_remark or all(empty):
             raise invalid_data(
                 "file", f"{values.quote(row, column)} is not a number. Mend it or leave it empty."
@@ -256,20 +253,3 @@ def _interpret(
 
 def _empty_columns(matrix: NDArray[np.float64]) -> list[bool]:
     return list(map(bool, np.isnan(np.fmax.reduce(matrix))))
-
-
-def _note_omissions(block: Block, assets: list[str], empty: list[bool], warnings: list[Notice]) -> None:
-    if block.skipped:
-        row = min(block.skipped)
-        more = f", and {len(block.skipped) - 1} more" if len(block.skipped) > 1 else ""
-        message = f"Left out, as not data: row {row + 1} ({shown(block.grid.text(row))}){more}."
-        warnings.append(Notice(code="rows_ignored", message=message))
-    if names := [name for name, is_empty in zip(assets, empty, strict=True) if is_empty]:
-        warnings.append(Notice(code="empty_columns", message=f"There are no values for {listed(names)}."))
-    if block.grid.encoding_guessed:
-        foreign = listed([name for name in assets if not name.isascii()], 3)
-        message = (
-            f"The file is not UTF-8 and was read as {block.grid.facts['encoding']}. "
-            f"If names look wrong{f' ({foreign})' if foreign else ''}, set encoding."
-        )
-        warnings.append(Notice(code="encoding_assumed", message=message))

@@ -1,7 +1,7 @@
 """Finds a matrix whose rows and columns are the same assets, and reads it as a covariance."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 
 import numpy as np
@@ -11,12 +11,12 @@ from api_schemas.base import Notice
 from api_schemas.data import Data
 from api_schemas.files import ReadHints
 from service.computing.errors import invalid_data
-from service.computing.files.blocks import Block, filled_rows
-from service.computing.files.grid import Grid, listed, shown
-from service.computing.files.headings import folded
+from service.computing.files.blocks import Block
+from service.computing.files.grid import Grid, filled_rows, listed, shown
 from service.computing.files.meaning import from_percent
 from service.computing.files.numbers import is_number
 from service.computing.files.values import Values
+from service.computing.files.vocabulary import folded
 
 Array = NDArray[np.float64]
 
@@ -53,6 +53,8 @@ def _square_under(grid: Grid, above: list[int]) -> Square | None:
         known = set(names[:column] + names[column + 1 :]) - {""}
         if column == 0 and len(names) == len(first) - 1:  # R leaves the corner out
             known = set(names)
+        elif any(map(is_number, names[column : column + 1])):
+            continue  # a row of a matrix with no names, which repeats its first column
         if column >= len(first) or first[column] not in known:
             continue
         labels = list(takewhile(known.__contains__, grid.column(rows, column)))
@@ -63,8 +65,39 @@ def _square_under(grid: Grid, above: list[int]) -> Square | None:
         # Rows that are counted, under columns that are, make a history as pandas saves it.
         if all(map(str.isdecimal, labels)) and (labels[0] == "0" or _any_number(grid, beside[:1], column)):
             continue
+        for row in rows[: len(labels)]:  # those of a triangle may stop short
+            grid.lines[row] += grid.separator * (len(names) - grid.width(row))
         return Square(grid, above, None, rows[: len(labels) + len(beside)], label_column=column)
     return None
+
+
+def from_pairs(grid: Grid) -> Grid:
+    """A row for each pair of assets, as risk systems export, becomes a matrix. Other grids are kept."""
+    for start in islice(filled_rows(grid, 0), _MAX_TITLES):
+        cells = grid.cells(start)
+        if 3 <= len(cells) <= 5 and any(map(is_number, cells)):
+            break
+    else:
+        return grid
+    column = next((i for i in range(len(cells) - 2) if cells[i] and cells[i] == cells[i + 1]), None)
+    if column is None:
+        return grid
+    entries: dict[str, dict[str, str]] = {}
+    for row in filled_rows(grid, start):
+        first, second, cell = [*grid.cells(row), "", "", "", ""][column : column + 3]
+        if second in entries.get(first, ()):
+            return grid
+        if second:
+            entries.setdefault(first, {})[second] = cell
+    count, pairs = len(entries), sum(map(len, entries.values()))
+    is_closed = all(name in row and row.keys() <= entries.keys() for name, row in entries.items())
+    if count < 2 or pairs not in (count**2, count * (count + 1) // 2) or not is_closed:
+        return grid
+    rows = [
+        ["", *entries],
+        *([name, *(row.get(other, "") for other in entries)] for name, row in entries.items()),
+    ]
+    return replace(grid, lines=[grid.separator.join(row) for row in rows])
 
 
 def _any_number(grid: Grid, rows: list[int], column: int) -> bool:
@@ -77,8 +110,12 @@ def is_symmetric(matrix: Array) -> bool:
         return False
     if _is_triangle(matrix):
         return len(matrix) > 2 and bool((np.nan_to_num(matrix) ** 2 <= _variance_products(matrix)).all())
-    with np.errstate(over="ignore"):
-        return bool(((matrix - matrix.T) ** 2 <= _ROUNDING**2 * _variance_products(matrix)).all())
+    with np.errstate(all="ignore"):
+        products = _variance_products(matrix)
+        mirrored = ((matrix - matrix.T) ** 2 <= _ROUNDING**2 * products)[~np.eye(len(matrix), dtype=bool)]
+        is_like_one = len(matrix) > 2 and products.all() and np.mean(matrix**2 < 0.99 * products) > 0.5
+    # A few slips of the pen leave it a covariance, which is then refused for them.
+    return bool(mirrored.all() or (is_like_one and mirrored.mean() > 0.6))
 
 
 def _variance_products(matrix: Array) -> Array:

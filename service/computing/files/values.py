@@ -1,6 +1,7 @@
 """Columns of cells as a matrix of numbers."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +15,7 @@ from service.computing.files.grid import place, shown
 from service.computing.files.numbers import is_missing, parse_number
 
 _BATCH = 2_000  # cells that are parsed in one call
+_SECOND_OPINION = 200  # rows in which the columns that are read may overrule another
 
 
 @dataclass
@@ -24,6 +26,7 @@ class Values:
     matrix: NDArray[np.float64]
     percent: NDArray[np.bool_]  # the cells that have a percent sign
     decimal: str
+    codes: Container[str] = ()  # this source's own marks for no value
     currency: bool = False
     marks: set[str] = field(default_factory=set)
     unreadable: dict[int, int] = field(default_factory=dict)  # the first such row of a matrix column
@@ -40,12 +43,17 @@ class Values:
 
 
 def read_values(
-    block: Block, columns: list[int], headings: list[str], decimal: str | None, warnings: list[Notice]
+    block: Block,
+    columns: list[int],
+    headings: list[str],
+    decimal: str | None,
+    warnings: list[Notice],
+    codes: Container[str] = (),
 ) -> Values:
     grid, shape = block.grid, (len(block.rows), len(columns))
-    decimal = decimal or grid.decimal or _find_decimal(block, columns, headings, warnings)
+    decimal = decimal or grid.decimal or find_decimal(block, columns, headings, warnings)
     names = [headings[column] for column in columns]
-    values = Values(block, columns, names, np.empty(shape), np.zeros(shape, bool), decimal)
+    values = Values(block, columns, names, np.empty(shape), np.zeros(shape, bool), decimal, codes)
     flat, separator = values.matrix.reshape(-1), grid.separator
     is_tail = columns == list(range(columns[0], len(headings)))
     step = max(_BATCH // len(columns), 1)
@@ -97,7 +105,7 @@ def _any_numbers(cells: list[str], first: int, values: Values) -> list[float]:
                 pass
         cell = cell.strip()
         row, column = divmod(position, len(values.columns))
-        if is_missing(cell):
+        if is_missing(cell) or cell in values.codes:
             if cell and len(values.marks) < 20:
                 values.marks.add(cell[:40])
         elif number := parse_number(cell, values.decimal):
@@ -112,22 +120,30 @@ def _any_numbers(cells: list[str], first: int, values: Values) -> list[float]:
     return numbers
 
 
-def _find_decimal(block: Block, columns: list[int], headings: list[str], warnings: list[Notice]) -> str:
+def find_decimal(block: Block, columns: list[int], headings: list[str], warnings: list[Notice]) -> str:
     """The mark of the first number that can be read in only one way; the others must then agree."""
     grid, wanted = block.grid, set(columns)
     doubtful: tuple[int, int, str] | None = None
     marks: set[str] = set()
+    beside: tuple[int, str] | None = None  # what a column that is not read suggests, and in which row
     for row in block.rows:
+        if beside and row > beside[0] + _SECOND_OPINION:
+            break
         for column, cell in enumerate(grid.cells(row)):
             if column == block.date_column:
                 continue
             point, comma = parse_number(cell, "point"), parse_number(cell, "comma")
             if (point is None) != (comma is None):
-                return "point" if point else "comma"
+                if column in wanted:
+                    return "point" if point else "comma"
+                beside = beside or (row, "point" if point else "comma")
+                continue
             if point and column in wanted:
                 marks.add("" if point == comma else "," if "," in cell else ".")
                 if point != comma:
                     doubtful = doubtful or (row, column, cell)
+    if beside:
+        return beside[1]
     if doubtful is None:
         return "point"
     row, column, cell = doubtful

@@ -6,8 +6,10 @@ import numpy as np
 import orjson
 
 from api_schemas.files import ReadHints
+from api_schemas.holdings import HoldingsHints
 from service.computing import pipeline
 from service.computing.errors import invalid_request
+from service.computing.files import read_holdings
 from service.computing.table import RiskModel
 from service.computing.uploads import read_upload
 from service.serving.processes.messages import Header
@@ -22,12 +24,20 @@ class FileTasks:
         self._settings = settings
 
     def by_name(self) -> dict[str, Callable[[Header, bytes], Reply]]:
-        return {"store_dataset": self._store_dataset, "dataset_returns": self._dataset_returns}
+        return {
+            "store_dataset": self._store_dataset,
+            "dataset_returns": self._dataset_returns,
+            "read_holdings": self._read_holdings,
+        }
 
     def _store_dataset(self, task: Header, body: bytes) -> Reply:
         reading = read_upload(body, ReadHints(**task["hints"]), self._settings)
         dataset = self._tables.save(task["owner"], reading)
         return Reply(201, pipeline.write_json(dataset))
+
+    def _read_holdings(self, task: Header, body: bytes) -> Reply:
+        holdings = read_holdings(body, HoldingsHints(**task["hints"]), self._settings)
+        return Reply(200, pipeline.write_json(holdings))
 
     def _dataset_returns(self, task: Header, body: bytes) -> Reply:
         table = self._tables.load(task["owner"], task["id"], field="id")

@@ -129,15 +129,15 @@ def test_names_stay_text_and_survive_the_round_trip(folder, returns):
         ("optimize prices.csv --url localhost:1", "http://"),
         ("track prices.csv --benchmark SPX", "SPX"),
         ("hedge scenarios.csv --exposure book", "BOOK"),
-        ("rebalance prices.csv --current prices.csv", "asset and weight"),
-        ("rebalance prices.csv --current percent.csv", "add up to 100"),
+        ("rebalance prices.csv --current prices.csv", "--read current.weight_column"),
+        ("rebalance prices.csv --current counts.csv", "weights, shares or money"),
         ("hedge scenarios.csv --exposure BOOK --unit percent", "--unit"),
         ("batch prices.csv", "not valid JSON"),
     ],
 )
 def test_a_failure_is_one_message_and_a_non_zero_exit(folder, line, cause):
     (folder / "unclear.csv").write_text("date,A\n01/02/2024,10\n01/03/2024,11\n")
-    (folder / "percent.csv").write_text("asset,weight\nBANK1,60\nFOOD1,40\n")
+    (folder / "counts.csv").write_text("asset,weight\nBANK1,600\nFOOD1,40\n")
     result = run(line)
     [message] = [text for text in result.stderr.splitlines() if not text.startswith("Read: ")]
     assert (result.exit_code, result.stdout) == (1, "")

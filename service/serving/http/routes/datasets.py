@@ -1,11 +1,13 @@
-"""The routes for stored histories."""
+"""The routes that take files: datasets, which are stored, and holdings, which are not."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import BaseModel
 
 from api_schemas.datasets import Dataset, DatasetList, DatasetReturns
 from api_schemas.files import ReadHints
+from api_schemas.holdings import Holdings, HoldingsHints
 from service.computing.errors import invalid_request
 from service.serving.http.gate import owner_of, task_for
 from service.serving.http.openapi import Operation, describe
@@ -21,27 +23,44 @@ _SIMULATED_PRICES = """Date,ALFA,BRAVO,CHARLIE
 2024-03-06,102.1,50.1,20.2
 2024-03-07,101.8,50.9,20.3
 """
-_FILE = {
-    "required": True,
-    "description": "The file's bytes: CSV, TSV, Excel, JSON or Parquet, plain or in gzip or zip. "
-    "The example's prices are simulated.",
-    "content": {
-        "text/csv": {"schema": {"type": "string"}, "example": _SIMULATED_PRICES},
-        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-    },
-}
+_SIMULATED_STATEMENT = """Symbol,Quantity,Price,Market Value
+ALFA,100,101.80,10180.00
+BRAVO,150,50.90,7635.00
+Cash,,,2185.00
+"""
 
 
-async def upload_dataset(request: Request, hints: Annotated[ReadHints, Query()]) -> Response:
-    """Store a history, a covariance or a factor model. A request then names it in `data.dataset`."""
+def _file(example: str) -> dict[str, Any]:
+    return {
+        "required": True,
+        "description": "The file's bytes: CSV, TSV, a workbook, JSON or Parquet, plain or in gzip or zip. "
+        "The example is simulated.",
+        "content": {
+            "text/csv": {"schema": {"type": "string"}, "example": example},
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        },
+    }
+
+
+async def _read_file(request: Request, name: str, hints: BaseModel) -> Response:
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise invalid_request(
             "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @prices.csv"
         )
     resources = resources_of(request)
-    task = task_for(request, "store_dataset", hints=hints.model_dump(exclude_none=True))
+    task = task_for(request, name, hints=hints.model_dump(exclude_none=True))
     async with resources.bodies.read(request) as body:
         return respond(await resources.clerks.run(task, body.pieces, resources.settings.upload_seconds))
+
+
+async def upload_dataset(request: Request, hints: Annotated[ReadHints, Query()]) -> Response:
+    """Store a history, a covariance or a factor model. A request then names it in `data.dataset`."""
+    return await _read_file(request, "store_dataset", hints)
+
+
+async def read_holdings(request: Request, hints: Annotated[HoldingsHints, Query()]) -> Response:
+    """Read a broker's statement, a fund's holdings or a table of weights. Nothing is stored."""
+    return await _read_file(request, "read_holdings", hints)
 
 
 async def list_datasets(request: Request) -> Response:
@@ -74,7 +93,7 @@ def add_routes(router: APIRouter) -> None:
             "POST",
             "",
             upload_dataset,
-            describe([Dataset], [400, 401, 413, 422, 429, 503], 201, requestBody=_FILE),
+            describe([Dataset], [400, 401, 413, 422, 429, 503], 201, requestBody=_file(_SIMULATED_PRICES)),
         ),
         ("GET", "", list_datasets, describe([DatasetList], [401, 503])),
         ("GET", "/{id}", get_dataset, describe([Dataset], missing)),
@@ -85,3 +104,5 @@ def add_routes(router: APIRouter) -> None:
         router.add_api_route(
             f"/v1/datasets{path}", endpoint, methods=[method], tags=["Datasets"], **description
         )
+    description = describe([Holdings], [400, 401, 413, 422, 429], requestBody=_file(_SIMULATED_STATEMENT))
+    router.add_api_route("/v1/holdings", read_holdings, methods=["POST"], tags=["Datasets"], **description)

@@ -4,9 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from api_schemas.files import ReadHints
-from service.computing.files import read_labelled
-from service.computing.limits import Limits
 from tests.service.computing.files.saving import (
     PRICES,
     RETURNS,
@@ -96,8 +93,9 @@ FAULTY = {
     "a date twice": (daily(10, 11, 12).replace("01-03", "01-02"), "Rows 3 and 4"),
     "a name twice": (daily("1,2", "1,2", header="date,A,A"), "Columns 2 and 3"),
     "no name": (daily("10,20", "11,21", header="date,,B"), "Column 2"),
-    "series with their own dates": (
-        daily("10,2024-01-01,5", "11,2024-01-03,6", header="date,A,date,B"),
+    "a second column of dates": (daily("10,2024-01-01", "11,2024-01-03", header="date,A,paid"), "Row 3"),
+    "a price with no date": (
+        daily("10,2024-01-01,5", "11,,6", "9,2024-01-04,6", header="date,A,date,B"),
         "Row 3",
     ),
     "months as columns": (
@@ -106,7 +104,7 @@ FAULTY = {
     ),
     "unknown dates last": ("A,date\n10,02012024\n11,03012024\n", "Row 2, column 'date'"),
     "a web page": ("<!DOCTYPE html><p>Too many requests", "web page"),
-    "an old workbook": (b"\xd0\xcf\x11\xe0", "xlsx"),
+    "a broken workbook": (b"\xd0\xcf\x11\xe0", "xlsx"),
     "a stray byte": (daily(1, 2, header="date,ééééé").encode() + b"\xe9", "Row 4"),
     "a key twice": ('{"A": {"2024-01-01": 1, "2024-01-01": 2}}', "twice"),
     "a broken first file": (zipped({"a.json": '[{"a": ', "b.csv": text(PRICES)}), "a.json"),
@@ -256,12 +254,6 @@ def test_a_cover_sheet_is_passed_over():
 )
 def test_nothing_is_changed_silently(content, code):
     assert codes(read(content)) == [code]
-
-
-def test_a_labelled_table_keeps_its_numbers_as_they_stand():
-    found = read_labelled(b"scenario;book;NA\ncrash;-999;1.250,5\n2008;12%;3\n", ReadHints(), Limits())
-    assert (found.labels, found.columns) == (["crash", "2008"], ["book", "NA"])
-    assert found.values.tolist() == [[-999, 1250.5], [0.12, 3]]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,173 @@
+"""The rows of a holdings table as positions, cash, and totals."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from api_schemas.base import Notice
+from service.computing.errors import invalid_data
+from service.computing.files.grid import place, shown
+from service.computing.files.headings import names_total
+from service.computing.files.holdings.columns import Columns
+from service.computing.files.holdings.roles import CURRENCIES
+from service.computing.files.holdings.tables import Listing
+from service.computing.files.numbers import is_missing, is_number, is_text, parse_number
+from service.computing.files.vocabulary import VOCABULARY, any_of, spaced
+
+NUMBERS = ("weight", "shares", "price", "value", "to_base")
+
+_LARGEST = 1e30
+_CASH_NAME = re.compile(rf"\b{any_of(VOCABULARY['cash']['names'])}\b")
+_CASH_CLASS = re.compile(rf"{any_of(VOCABULARY['cash']['classes'])}\b")
+_MONEY_FUND = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")  # Nasdaq's symbols for them, and Fidelity's mark
+_GUARDED = re.compile(r"""'([-=+@].*)|=?"(.*)\"""")  # text kept from a spreadsheet's formulas or numbers
+_NO_TICKER = ("", "-", "--", "---", "\u2013", "\u2014", "n/a", "N/A", "#N/A", "nan", "None", "null", "NULL")
+
+
+@dataclass(slots=True)
+class Position:
+    row: int
+    asset: str  # empty where the row has no ticker
+    label: str  # what messages call it
+    texts: dict[str, str]  # by role
+    weight: float | None = None
+    shares: float | None = None
+    price: float | None = None
+    value: float | None = None
+    to_base: float | None = None
+    has_percent_sign: bool = False
+    says_total: bool = False  # in any cell
+    sort: Literal["asset", "cash", "total", "unnamed"] = "asset"
+
+
+def read_positions(
+    listing: Listing, columns: Columns, decimal: str, known: Collection[str], warnings: list[Notice]
+) -> list[Position]:
+    """`known` names are assets, even if they are CASH or TOTAL."""
+    grid, width = listing.grid, len(columns.headings)
+    has_amounts = any(role in columns.of for role in NUMBERS)
+    positions: list[Position] = []
+    empty, has_gap = [], False
+    for row in listing.rows:
+        cells = grid.cells(row)
+        padded = cells + [""] * (width - len(cells))
+        position = _named(row, padded, columns)
+        if position.texts.get("detail", "").lower() == "lot":
+            continue  # the row above it sums the lots up
+        if not has_amounts:
+            if position.asset and sum(map(bool, cells)) > 1:
+                positions.append(position)
+            continue
+        faults = _read_numbers(position, padded, columns, decimal)
+        has_amount = (position.weight, position.shares, position.value) != (None, None, None)
+        position.sort = "asset" if position.asset in known else _sort_of(position, columns)
+        if position.sort == "cash" and not has_amount:
+            has_amount = _take_stray_amount(position, cells, decimal)
+        is_position = position.sort == "asset" and (" " not in position.asset or any(map(is_number, cells)))
+        if faults and (has_amount or (is_position and re.match(r"\W*\d", padded[faults[0]]))):
+            at = place(row, faults[0], columns.headings[faults[0]])
+            raise invalid_data("file", f"{at}: {shown(padded[faults[0]])} is not a number. Mend or empty it.")
+        has_gap = has_gap or (bool(positions) and grid.is_blank(row - 1))
+        is_footnote = position.label.endswith(":") or (has_gap and _is_footnote(position, positions[0]))
+        if has_amount and not is_footnote:
+            _check_width(position, cells, columns)
+            positions.append(position)
+        elif position.sort != "total" and (
+            (any(map(is_number, cells)) and sum(map(bool, cells)) > 1)
+            or (is_position and len(cells) >= width and (width == 2 or sum(map(bool, cells)) > 1))
+        ):
+            empty.append(position)
+    if empty:
+        more = f", and {len(empty) - 1} more" if len(empty) > 1 else ""
+        first = empty[0].row
+        message = (
+            f"Left out, as no position with an amount: row {first + 1} ({shown(grid.text(first))}){more}."
+        )
+        warnings.append(Notice(code="rows_ignored", message=message))
+    return positions
+
+
+def _is_footnote(position: Position, first: Position) -> bool:
+    """Words and one number, below a list of tickers."""
+    numbers = sum(getattr(position, role) is not None for role in NUMBERS)
+    is_words = " " in position.asset and not position.asset.isupper() and " " not in first.asset
+    return position.sort == "asset" and is_words and numbers == 1
+
+
+def _named(row: int, cells: list[str], columns: Columns) -> Position:
+    texts = {role: cells[column] for role, column in columns.of.items() if role not in NUMBERS}
+    asset = texts.pop("asset")
+    if guarded := _GUARDED.fullmatch(asset):
+        asset = guarded[1] or guarded[2] or ""
+    if asset in _NO_TICKER or asset.startswith("#N/A"):
+        asset = ""
+    texts = {role: text for role, text in texts.items() if not is_missing(text)}
+    label = asset or texts.get("name") or next(filter(is_text, cells), "")
+    return Position(row, asset, label, texts, says_total=any(map(names_total, cells[:3])))
+
+
+def _read_numbers(position: Position, cells: list[str], columns: Columns, decimal: str) -> list[int]:
+    """Gives the columns whose cells are no numbers."""
+    faults = []
+    is_short = position.texts.get("side", "").lower() in ("short", "s", "sell")
+    for role in NUMBERS:
+        column = columns.of.get(role)
+        if column is None or is_missing(cell := cells[column]):
+            continue
+        number = parse_number(cell.lstrip("< ").rstrip("* "), decimal)
+        if number is None or abs(number.value) > _LARGEST:
+            faults += (
+                [column] if role != "price" or (position.value is None and "value" not in columns.of) else []
+            )
+            continue
+        value = 0.0 if cell.startswith("<") else number.value  # <0.01% is a weight that was rounded away
+        setattr(position, role, -abs(value) if is_short and role in ("weight", "shares", "value") else value)
+        position.has_percent_sign |= role == "weight" and number.percent
+    return faults
+
+
+def _sort_of(position: Position, columns: Columns) -> Literal["asset", "cash", "total", "unnamed"]:
+    asset, label, texts = position.asset, spaced(position.label), position.texts
+    is_priced = bool(position.price and position.shares)
+    has_no_units = "shares" in columns.of and position.shares is None
+    words = label.split() or [""]
+    begins_or_ends_total = names_total(words[0]) or names_total(words[-1])
+    if (names_total(position.label) and not is_priced) or (begins_or_ends_total and has_no_units):
+        return "total"
+    if any(_CASH_CLASS.match(spaced(texts.get(role, ""))) for role in ("asset_class", "sector")):
+        return "cash"
+    # CASH and USD are tickers too, but then they have a price, or a company's name.
+    at_par = position.price in (None, 1) or (not asset and position.price == 100)
+    name = spaced(texts.get("name", ""))
+    has_cash_name = _CASH_NAME.search(name) is not None
+    if at_par and (_MONEY_FUND.fullmatch(asset) or (has_cash_name and (not asset or position.price == 1))):
+        return "cash"
+    says_cash = _CASH_NAME.search(label) and (len(words) <= 2 or has_no_units or _CASH_NAME.match(label))
+    if at_par and says_cash and (has_cash_name or not name or len(words) > 1):
+        return "cash"
+    is_balance = not name and "shares" in columns.of and "weight" not in columns.of
+    if at_par and asset in CURRENCIES and (has_cash_name or name == label or has_no_units or is_balance):
+        return "cash"
+    if not asset and position.shares and (position.price == 1 or position.shares == position.value):
+        return "cash"  # a money-market fund, by its constant price
+    return "asset" if asset else "unnamed"
+
+
+def _take_stray_amount(position: Position, cells: list[str], decimal: str) -> bool:
+    """Some brokers write the amount of a row that is no security under whichever heading."""
+    numbers = [number for cell in cells if (number := parse_number(cell, decimal)) and number.currency]
+    if len(numbers) == 1 and abs(numbers[0].value) < _LARGEST:
+        position.value, position.price = numbers[0].value, None
+    return position.value is not None
+
+
+def _check_width(position: Position, cells: list[str], columns: Columns) -> None:
+    last = max(column for role, column in columns.of.items() if role in NUMBERS)
+    width = len(columns.headings)
+    if position.sort == "asset" and (len(cells) <= last or any(map(is_number, cells[width:]))):
+        raise invalid_data(
+            "file",
+            f"Row {position.row + 1} ({shown(position.label)}) has {len(cells)} cells, but the header has "
+            f"{width}. Put quotes around a number that holds the separator, and give a missing one a cell.",
+        )

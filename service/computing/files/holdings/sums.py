@@ -1,0 +1,58 @@
+"""Finds the rows that only add up others."""
+
+import math
+from collections.abc import Collection
+
+from service.computing.files.headings import names_total
+from service.computing.files.holdings.positions import Position
+
+
+def mark_sums(positions: list[Position], known: Collection[str]) -> None:
+    """Subtotals that do not say so, and the lots under a position: they have no ticker, and add up."""
+    for role in ("value", "weight", "shares"):
+        if any(getattr(position, role) is not None for position in positions):
+            break
+    sizes = [getattr(position, role) or 0.0 for position in positions]
+    suspects = [i for i, position in enumerate(positions) if _may_be_a_sum(position, known)]
+    fences = {*suspects, *(i for i, position in enumerate(positions) if position.sort == "total")}
+    whole = sum(size for i, size in enumerate(sizes) if i not in fences)
+    securities = sum(size for i, size in enumerate(sizes) if i not in fences and positions[i].sort == "asset")
+
+    def run(start: int, step: int, inside: bool) -> list[int]:
+        found = []
+        while 0 <= (start := start + step) < len(positions) and (start in fences) == inside:
+            found.append(start)
+        return found
+
+    def adds_up(size: float, total: float) -> bool:
+        return size != 0 and math.isclose(size, total, rel_tol=1e-4 if role == "value" else 5e-3)
+
+    for i in suspects:
+        if i - 1 not in fences and i > 0 and positions[i].shares is not None:
+            lots = [j for j in run(i - 1, 1, inside=True) if positions[j].sort == "unnamed"]
+            if adds_up(positions[i - 1].shares or 0, sum(positions[j].shares or 0 for j in lots)):
+                for j in lots:
+                    positions[j].sort = "total"
+        runs = [run(i, step, inside=False) for step in (-1, 1)]
+        runs += [[j for j in found if positions[j].sort != "cash"] for found in runs]
+        # One neighbour of the same size proves nothing in a book of equal weights.
+        least = 1 if positions[i].shares is None and role == "value" else 2
+        sums = [sum(sizes[j] for j in found) for found in runs if len(found) >= least]
+        if len(positions) > len(fences) + 1:
+            sums += [whole, securities]
+        if positions[i].price is None and any(adds_up(sizes[i], total) for total in sums):
+            positions[i].sort = "total"
+
+
+def _may_be_a_sum(position: Position, known: Collection[str]) -> bool:
+    if position.sort != "asset" or position.asset in known:
+        return position.sort == "unnamed"
+    if position.says_total:
+        return True
+    # A group's name stands where the tickers do, and has no quantity.
+    return (
+        position.shares is None
+        and not position.asset.isupper()
+        and any(c.islower() for c in position.asset)
+        and (position.value is not None or any(map(names_total, position.asset.split())))
+    )

@@ -1,0 +1,168 @@
+"""A table of scenarios: each one's profit and loss, and perhaps its probability."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas.base import Notice
+from api_schemas.files import ReadHints
+from service.computing.errors import invalid_data
+from service.computing.files.blocks import undated_blocks
+from service.computing.files.choosing import choose_block, note_omissions
+from service.computing.files.containers import Unpacker
+from service.computing.files.grid import listed, shown
+from service.computing.files.header import read_header
+from service.computing.files.headings import asset_rank, names_dates, names_total
+from service.computing.files.layouts import Layout
+from service.computing.files.meaning import from_percent
+from service.computing.files.numbers import is_number
+from service.computing.files.reading import read_columns
+from service.computing.files.vocabulary import folded, ranks, spaced
+from service.computing.limits import Limits
+
+Array = NDArray[np.float64]
+
+_LABELS, _PROBABILITIES, _WEIGHTS, _SPREADS, _CENTRES = (
+    ranks("scenarios", name)
+    for name in ("labels", "probabilities", "may_be_probabilities", "spreads", "centres")
+)
+_MAX_SUMMARIES = 12
+_ROUNDED_SUM = 0.011  # how far from 1 probabilities add up when each is rounded, as thirds to 0.33 are
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    labels: list[str] | None  # the first column, if it names the rows
+    columns: list[str]
+    values: Array
+    probabilities: Array | None
+    warnings: list[Notice]
+
+
+def read_scenarios(
+    raw: bytes,
+    hints: ReadHints,
+    limits: Limits,
+    wanted: Collection[str] = (),
+    probabilities: str | None = None,
+) -> Scenarios:
+    """The numbers as they stand, in the file's order; only a percent sign scales one.
+
+    The `wanted` columns are kept whatever they look like, and with `layout=wide` all are.
+    """
+    warnings: list[Notice] = []
+    grids = Unpacker(hints.encoding, limits, warnings).grids(raw)
+    block, _ = choose_block([b for grid in grids for b in undated_blocks(grid)], hints.table, warnings)
+    names = read_header(block, warnings).names
+    first, corner = block.grid.column(block.rows, 0), names[0]
+    has_labels = corner not in (*wanted, probabilities) and (
+        corner in ("", "#")
+        or (folded(corner) in _LABELS and not any("." in cell or cell.startswith("-") for cell in first))
+        or names_dates(corner)
+        or asset_rank(corner) is not None
+        or 2 * sum(map(is_number, first)) < len(first)
+        or (not is_number(first[-1]) and names_total(first[-1]))
+    )
+    layout = Layout("wide", list(range(has_labels, len(names))), names)
+    values = read_columns(block, layout, hints.decimal, warnings)
+    note_omissions(block, values.names, [False] * len(values.names), warnings)
+    matrix = np.where(values.percent, from_percent(values.matrix), values.matrix)
+    # A summary's word may stand in any column of text.
+    texts = [column for column in range(len(names)) if column not in values.columns]
+    labels = [
+        " ".join(cell for cell in (block.grid.cell(row, column) for column in texts[:3]) if cell)
+        for row in block.rows
+    ]
+    kept = _without_summaries(labels, matrix, block.rows, warnings)
+    columns = dict(zip(values.names, matrix[kept].T, strict=True))
+
+    guessing = [name for name in columns if name not in wanted and hints.layout != "wide"]
+    if left_out := [name for name in guessing if name != probabilities and _is_no_instrument(name, columns)]:
+        message = f"Left out, as counts or totals: {listed(left_out)}. To keep them, set layout=wide."
+        warnings.append(Notice(code="columns_ignored", message=message))
+    probabilities = probabilities or _find_probabilities({name: columns[name] for name in guessing}, warnings)
+    chances = None if probabilities is None else _chances(probabilities, columns)
+    instruments = [name for name in columns if name not in left_out and name != probabilities]
+    table = np.array([columns[name] for name in instruments]).reshape(-1, len(kept)).T
+    return Scenarios(
+        [first[row] for row in kept] if has_labels else None, instruments, table, chances, warnings
+    )
+
+
+def _without_summaries(
+    labels: list[str], matrix: Array, rows: list[int], warnings: list[Notice]
+) -> list[int]:
+    """The rows that are scenarios. `Average` or `Worst` may be one, unless it is that of the others."""
+    certain = {i for i, label in enumerate(labels) if _names_summary(label)}
+    ends = {*range(min(2, len(labels))), *range(max(len(labels) - _MAX_SUMMARIES, 0), len(labels))}
+    named = {i for i in ends if folded(labels[i]) in _CENTRES or any(map(names_total, labels[i].split()))}
+    kept = [i for i in range(len(labels)) if i not in certain]
+    if not kept:
+        raise invalid_data("file", "The table has totals, but no scenarios.")
+    body = matrix[[i for i in kept if i not in named]]
+    found = {i for i in named if _summarises(matrix[i], body, (np.sum, np.mean, np.median, np.min, np.max))}
+    if kept[-1] not in named and _summarises(matrix[kept[-1]], matrix[kept[:-1]], (np.sum,)):
+        found.add(kept[-1])
+    if summaries := sorted(certain | found):
+        where = ", ".join(f"row {rows[i] + 1} ({shown(labels[i])})" for i in summaries[:5])
+        warnings.append(
+            Notice(code="rows_ignored", message=f"Left out, as summaries of the others: {where}.")
+        )
+    if doubtful := [labels[i] for i in sorted(named - found - certain) if i == kept[-1]]:
+        message = f"{listed(doubtful)} was read as a scenario. If it sums up the others, remove it."
+        warnings.append(Notice(code="row_assumed", message=message))
+    return [i for i in kept if i not in found]
+
+
+def _names_summary(label: str) -> bool:
+    words = "".join(word for word in spaced(label).split() if not word.isdecimal())  # VaR 95%
+    return names_total(label) or words in _SPREADS
+
+
+def _summarises(row: Array, body: Array, statistics: Iterable[Callable[..., Any]]) -> bool:
+    """Whether the row is such a statistic in most columns, to within rounding."""
+    known = ~np.isnan(row) & (row != 0)
+    if len(body) < 3 or known.sum() < 2:
+        return False
+    row, body = row[known], np.clip(body[:, known], -1e100, 1e100)
+    rounding = 1e-3 * np.abs(body).mean(axis=0)
+    return any((np.abs(statistic(body, axis=0) - row) <= rounding).mean() > 0.6 for statistic in statistics)
+
+
+def _is_no_instrument(name: str, columns: dict[str, Array]) -> bool:
+    cells = columns[name]
+    counts = len(cells) > 3 and cells[0] in (0, 1) and bool((np.diff(cells) == 1).all())
+    is_label = (folded(name) in _LABELS or names_dates(name)) and not name.isupper()
+    return counts or names_total(name) or (is_label and bool(((cells % 1 == 0) & (cells >= 0)).all()))
+
+
+def _find_probabilities(columns: dict[str, Array], warnings: list[Notice]) -> str | None:
+    if named := next((name for name in columns if folded(name) in _PROBABILITIES), None):
+        return named
+    for name, cells in columns.items():
+        said = folded(name) in _WEIGHTS or name.lower().startswith("prob")
+        wholes = (1, 100) if said else (1,)
+        if (cells >= 0 if said else cells > 0).all() and any(abs(cells.sum() / w - 1) < 1e-3 for w in wholes):
+            message = f"{shown(name)} was read as probabilities. If it is an instrument, set layout=wide."
+            warnings.append(Notice(code="probabilities_assumed", message=message))
+            return name
+    return None
+
+
+def _chances(name: str, columns: dict[str, Array]) -> Array:
+    if name not in columns:
+        raise invalid_data(
+            "file", f"There is no column {shown(name)} of probabilities, only {listed(columns)}."
+        )
+    cells = columns[name]
+    total = float(cells.sum())
+    if not (cells >= 0).all() or min(abs(total - 1), abs(total / 100 - 1)) > _ROUNDED_SUM:
+        raise invalid_data(
+            "file",
+            f"The probabilities in {shown(name)} add up to {total:g}. Give each scenario one that is not "
+            "negative, so that they add up to 1 or to 100.",
+        )
+    return cells if abs(total - 1) < 1e-9 else cells / total
