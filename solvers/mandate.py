@@ -14,6 +14,7 @@ from solvers.group_selection import LeastVolatile, Selection
 from solvers.holdings import choose_support
 from solvers.holdings.conflicts import under_limits
 from solvers.holdings.limits import CountLimits
+from solvers.holdings.support import Support
 from solvers.penalties import Penalty
 from solvers.problem import Problem, Solution
 
@@ -34,11 +35,15 @@ def fit_mandate(mandate: Mandate, effort: Effort, start: Solution | None = None)
     except Infeasible as failure:
         if not mandate.limits:
             raise
-        raise Infeasible(under_limits(failure.clashes, mandate.base, mandate.limits, effort)) from None
+        convex, limits = failure, mandate.limits
+        raise Infeasible(lambda: under_limits(convex.clashes, mandate.base, limits, effort)) from None
     if mandate.selection:
         return _fit_selected(mandate, mandate.selection, relaxed, effort)
     current = mandate.base.trading.current if mandate.base.trading else None
-    if mandate.limits and not mandate.limits.are_met(relaxed.solution.weights, current):
+    weights = relaxed.solution.weights
+    if mandate.limits and (
+        mandate.limits.fees(weights, current) or not mandate.limits.are_met(weights, current)
+    ):
         return _fit_counted(mandate, mandate.limits, relaxed, effort)
     return relaxed
 
@@ -57,9 +62,8 @@ def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Ef
     guide, nearest = relaxed, 0.0
     for _ in range(4):
         support, start = choose_support(guide.model, limits, guide.solution, effort)
-        base = replace(mandate.base, lower=support.lower, upper=support.upper)
         try:
-            return replace(_fit_relaxed(Mandate(base, goal, mandate.penalty), effort, start), proved=False)
+            return _fit_on(support, replace(mandate, goal=goal), limits, start, effort)
         except VolatilityOutOfReach as failure:
             # This support's frontier misses the target: choose again from further along the whole frontier.
             assert isinstance(goal, FrontierPoint)
@@ -75,6 +79,21 @@ def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Ef
         "No portfolio was found that has the target volatility within the limits on holdings and trades; "
         f"the nearest has {nearest:.6g}. Move objective.target there, or loosen those limits."
     )
+
+
+def _fit_on(support: Support, mandate: Mandate, limits: CountLimits, start: Solution, effort: Effort) -> Fit:
+    base = mandate.base
+    current = base.trading.current if base.trading else None
+    fees = limits.fees(start.weights, current)
+    part = replace(support.applied(base), constant=base.constant + fees)
+    fit = _fit_relaxed(Mandate(part, mandate.goal, mandate.penalty), effort, support.widened(base, start))
+    solution, prices = support.split(base, fit.solution)
+    model = fit.model
+    if support.rows:  # at their prices they are part of the objective, and the limits stay the mandate's own
+        linear = model.linear - support.rows.combined(prices)
+        model = replace(model, rows=base.rows, members=base.members, linear=linear)
+    objective = fit.objective - fees + limits.fees(solution.weights, current)
+    return replace(fit, solution=solution, model=model, objective=objective, proved=False)
 
 
 def _fit_selected(mandate: Mandate, selection: Selection, slope: Fit, effort: Effort) -> Fit:

@@ -2,51 +2,52 @@
 
 import numpy as np
 
-from solvers.arrays import Mask, Matrix, Vector
+from solvers.arrays import Mask
 from solvers.engine.certificate import FEASIBLE
-from solvers.holdings.options import HOLDINGS, TRADES, Options
+from solvers.holdings.options import HOLDINGS, TRADES, ZERO, Options
 
 
 def is_ruled_out(options: Options) -> bool:
     if (options.table < 0).all(axis=0).any():
         return True
-    most = options.limits.most
+    limits, must_hold = options.limits, options.table[ZERO] < 0
+    most = limits.most
+    for group in limits.groups:
+        if (group.held(1.0 * must_hold) > group.most).any():
+            return True
+        room = np.minimum(group.most, group.held(np.ones(len(must_hold)))).sum()
+        most[HOLDINGS] = min(most[HOLDINGS], room + np.count_nonzero(group.labels < 0))
     if np.count_nonzero(options.current) > most.sum():  # each position that goes takes a trade
         return True
-    lowest, highest = options.contributions()
-    return any(
-        _misses_a_limit(options, options.uses[count] > 0, most[count], lowest, highest)
-        for count, applies in ((HOLDINGS, options.limits.on_holdings), (TRADES, options.limits.on_trades))
-        if applies
+    if limits.min_holdings > np.count_nonzero(options.current) + most[TRADES]:  # and so does each that comes
+        return True
+    return _misses_a_limit(options, options.uses[HOLDINGS] > 0, limits.min_holdings, most[HOLDINGS]) or (
+        limits.on_trades and _misses_a_limit(options, options.uses[TRADES] > 0, 0, most[TRADES])
     )
 
 
-def _misses_a_limit(options: Options, counted: Mask, most: float, lowest: Matrix, highest: Matrix) -> bool:
+def _misses_a_limit(options: Options, counted: Mask, fewest: int, most: float) -> bool:
     """Whether, for every number of assets on `counted` options, some limit is out of their reach."""
-
-    def least_by_asset(values: Vector, among: Mask) -> Vector:
-        least: Vector = np.append(np.where(among, values, np.inf), np.inf)[options.table].min(axis=0)
-        return least
-
+    least_by_asset = options.least_by_asset
     can_move, can_rest = (least_by_asset(0 * options.sign, among) == 0 for among in (counted, ~counted))
     optional = can_move & can_rest
     room = min(most - np.count_nonzero(~can_rest), np.count_nonzero(optional))
     if room < 0:
         return True
-    possible = np.ones(int(room) + 1, dtype=bool)
+    possible = np.arange(int(room) + 1) + np.count_nonzero(~can_rest) >= fewest
     demands = []
-    lower, upper = options.problem.limit_ends
-    for values, end in zip((*lowest, *-highest), (*upper, *-lower), strict=True):
-        if end < np.inf:
-            moved, resting = least_by_asset(values, counted), least_by_asset(values, ~counted)
-            base = np.where(can_rest, resting, moved)
-            changes = moved[optional] - resting[optional]
-            steps = np.append(0, np.sort(changes)[: int(room)])
-            sizes = np.abs(base).sum() + np.abs(steps).cumsum() + abs(end)
-            reached = base.sum() + steps.cumsum() <= end + FEASIBLE * sizes
-            possible &= reached
-            if not reached[0]:
-                demands.append((changes < 0, int(reached.argmax())))
+    for _, values, end in options.contributions():
+        moved, resting = least_by_asset(values, counted), least_by_asset(values, ~counted)
+        base = np.where(can_rest, resting, moved)
+        if (base == -np.inf).any():
+            continue
+        changes = moved[optional] - resting[optional]
+        steps = np.append(0, np.sort(changes)[: int(room)])
+        sizes = np.abs(base).sum() + np.abs(steps).cumsum() + abs(end)
+        reached = base.sum() + steps.cumsum() <= end + FEASIBLE * sizes
+        possible &= reached
+        if not reached[0] and reached.any():
+            demands.append((changes < 0, int(reached.argmax())))
     return not possible.any() or _separate_total(demands) > int(room)
 
 

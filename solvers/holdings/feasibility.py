@@ -9,8 +9,9 @@ from solvers.effort import Effort
 from solvers.holdings.counting import is_ruled_out
 from solvers.holdings.integer_program import IntegerProgram
 from solvers.holdings.options import CURRENT, ZERO, Options
-from solvers.holdings.parts import part_of, solve_within
+from solvers.holdings.parts import part_of
 from solvers.holdings.pruning import leverages
+from solvers.holdings.support import solve_within
 from solvers.problem import Solution
 
 POOLS = (60, 300, 1500, 5000)
@@ -27,7 +28,10 @@ class Verdict:
 def decide(
     options: Options, guide: Solution, effort: Effort, nodes: int, pools: tuple[int, ...], keep_near: bool
 ) -> Verdict:
-    """Tries ever larger pools of the likeliest assets. Only a pool of all assets can give a proof."""
+    """Tries ever larger pools of the likeliest assets. Only a pool of all assets can give a proof.
+
+    The problem is quadratic.
+    """
     if is_ruled_out(options):
         return Verdict(is_impossible=True)
     size = options.problem.size
@@ -46,17 +50,12 @@ def _ranks(options: Options, weights: Vector) -> tuple[Vector, Vector]:
     problem, limits = options.problem, options.limits
     stays = (options.current != 0) & (limits.on_trades and not limits.on_holdings)
     resting = np.where(stays, options.current, 0.0)
-    lowest, highest = options.contributions()
-    lower, upper = problem.limit_ends
     sizes = np.abs(weights - resting) * leverages(problem)
     ranks = np.argsort(np.argsort(-sizes, kind="stable")).astype(float)
-    rows = problem.rows.dense
-    for row, coefficients in enumerate(rows):
-        for values, sign, end in (lowest[row], 1, upper[row]), (-highest[row], -1, lower[row]):
-            if np.isfinite(end):
-                reach = np.append(values, np.inf)[options.table].min(axis=0) - sign * coefficients * resting
-                order = np.lexsort((-sizes, sign * coefficients, reach))
-                ranks = np.minimum(ranks, np.argsort(order) * len(rows))
+    for row, values, _ in options.contributions():
+        if row is not None:
+            order = np.lexsort((-sizes, row, options.least_by_asset(values) - row * resting))
+            ranks = np.minimum(ranks, np.argsort(order) * len(problem.rows.lower))
     may_rest = np.where(stays, options.table[CURRENT], options.table[ZERO]) >= 0
     ranks[~may_rest | (resting != options.current)] = -1
     return ranks, resting
@@ -72,7 +71,7 @@ def _within_pool(
     keep_near: bool,
 ) -> Verdict:
     is_whole = len(assets) == options.problem.size
-    part = options if is_whole else Options(*part_of(options.problem, options.limits, assets, resting))
+    part = part_of(options, assets, resting)
     if not is_whole and is_ruled_out(part):
         return Verdict()
     program = IntegerProgram(part, options.portfolio_size(guide.weights), effort.deadline)
@@ -83,9 +82,11 @@ def _within_pool(
             outcome = program.solve(reach, nodes, costs)
             if outcome.taken is None:
                 break
-            lower, upper = resting.copy(), resting.copy()
-            lower[assets], upper[assets] = part.widest_bounds(outcome.taken)
-            if found := solve_within(options.problem, lower, upper, guide.weights, guide.multipliers, effort):
+            taken = options.nearest(resting)
+            pieces = (part.table == outcome.taken).argmax(axis=0)
+            taken[assets] = options.table[pieces, assets]
+            support = options.support(taken)
+            if found := solve_within(options.problem, support, guide.weights, guide.multipliers, effort):
                 return Verdict(found)
             # The engine may have failed for want of precision, so from here on nothing is proved.
             program.exclude(outcome.taken)

@@ -12,9 +12,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from solvers.arrays import Indices, Vector
-from solvers.engine.scales import Scales
 from solvers.failures import check_deadline
-from solvers.holdings.options import Options
+from solvers.holdings.options import Options, row_of
 from solvers.problem import Problem
 
 _MAGNIFY = 100  # HiGHS has absolute tolerances
@@ -30,12 +29,15 @@ class Outcome:
 
 def implied_bounds(problem: Problem) -> tuple[Vector, Vector]:
     """Bounds that every feasible point meets: what each limit leaves to an asset if all others make way."""
-    lower, upper = np.maximum(problem.lower, -problem.max_gross), np.minimum(problem.upper, problem.max_gross)
-    if problem.trading:
-        lower = np.maximum(lower, problem.trading.current - problem.max_turnover)
-        upper = np.minimum(upper, problem.trading.current + problem.max_turnover)
-    rows = problem.rows
-    for row, end in 2 * list(zip((*rows.dense, *-rows.dense), (*rows.upper, *-rows.lower), strict=True)):
+    lower, upper, rows = problem.lower, problem.upper, problem.rows
+    for limit in problem.sum_limits.values():
+        hinge = limit.hinge
+        lower = np.maximum(lower, np.where(hinge.below, hinge.centre - limit.most, -np.inf))
+        upper = np.minimum(upper, np.where(hinge.above, hinge.centre + limit.most, np.inf))
+    caps = [(1, at, end) for at, end in enumerate(rows.upper)]
+    caps += [(-1, at, -end) for at, end in enumerate(rows.lower)]
+    for sign, at, end in 2 * [cap for cap in caps if cap[2] < np.inf]:
+        row = sign * row_of(rows, at)
         least = row * np.where(row > 0, lower, np.where(row < 0, upper, 0))
         is_open = np.isinf(least)
         least[is_open] = 0
@@ -94,34 +96,27 @@ class IntegerProgram:
         if result.x is None:
             # SciPy gives a model that HiGHS refuses to read the same status.
             return Outcome(None, result.status == _INFEASIBLE and "infeasible" in result.message)
-        pieces = np.append(result.x[: len(ones)], -1)[options.table].argmax(axis=0)
-        return Outcome(options.table[pieces, np.arange(len(pieces))], False)
+        return Outcome(options.cheapest(-result.x[: len(ones)]), False)
 
     def _choices(self) -> list[LinearConstraint]:
         """One option for each asset, within the counts; and a limit that needs a change gets one."""
         options, count = self.options, len(self.options.asset)
         shape = options.problem.size, self.width
         one_each = sparse.csr_array((np.ones(count), (options.asset, np.arange(count))), shape=shape)
-        rows, most = list(options.uses), list(options.limits.most)
-        lowest, highest = options.contributions()
-        lower, upper = options.problem.limit_ends
-        matrix = options.problem.rows.dense
-        for uses, anchor in zip(options.uses, (0 * options.current, options.current), strict=True):
-            for row, coefficients in enumerate(matrix):
-                parts = coefficients * anchor
-                margin = _MARGIN * self.unit * np.abs(coefficients).max()
-                if parts.sum() < lower[row] - margin:
-                    rows.append(-uses * (highest[row] > parts[options.asset]))
-                if parts.sum() > upper[row] + margin:
-                    rows.append(-uses * (lowest[row] < parts[options.asset]))
-        most += [-1] * (len(rows) - len(most))
-        counts = np.pad(rows, ((0, 0), (0, len(self.segments))))
+        needs = []
+        for row, least, end in options.contributions():
+            for uses, anchor in zip(options.uses, (0 * options.current, options.current), strict=True):
+                if row is not None and row @ anchor > end + _MARGIN * self.unit * np.abs(row).max():
+                    needs.append(sparse.csr_array([-uses * (least < (row * anchor)[options.asset])]))
+        counts = sparse.vstack([options.counts.layered.csr(), *needs], format="csr")
+        counts = counts @ sparse.eye_array(count, self.width, format="csr")
+        most = np.append(options.counts.upper, [-1] * len(needs))
         return [LinearConstraint(one_each, 1, 1), LinearConstraint(counts, ub=most)]
 
     def _limits(self) -> LinearConstraint:
         options, scale = self.options, _MAGNIFY / self.unit
         slopes, offsets = options.rows
         fixed = scale * (offsets + slopes * np.where(options.is_pin, options.lower, 0))
-        sizes = Scales.of(options.problem).row_sizes
-        lower, upper = (scale * end / sizes for end in options.problem.limit_ends)
+        sizes = options.row_sizes
+        lower, upper = (scale * end / sizes for end in options.limit_ends)
         return LinearConstraint(np.hstack([fixed, slopes[:, self.segments]]) / sizes[:, None], lower, upper)

@@ -8,8 +8,8 @@ from solvers.arrays import Indices, Vector
 from solvers.effort import Effort
 from solvers.engine.scales import Scales
 from solvers.holdings.options import Options
-from solvers.holdings.parts import solve_within
 from solvers.holdings.small_qp import minimise
+from solvers.holdings.support import Support, solve_within
 
 _SLACK = 1e-12  # of the portfolio's size: lets ten weights of at most 0.1 add up to 1
 _TOUCHING = 1e-9
@@ -34,15 +34,16 @@ class Landscape:
         self.variance = scales.variance
         self.unit = options.portfolio_size(start)
 
-        lower, upper = problem.limit_ends
+        lower, upper = options.limit_ends
         self.limits = (np.isfinite(lower) | np.isfinite(upper)).nonzero()[0]
-        self.row_sizes = sizes = scales.row_sizes[self.limits]
+        self.row_sizes = sizes = options.row_sizes[self.limits]
         self.slopes, self.offsets = (part[self.limits] / sizes[:, None] for part in options.rows)
         self.lower, self.upper = lower[self.limits] / sizes, upper[self.limits] / sizes
         self.is_equality = self.lower == self.upper
 
         # On an option, the charges are `rates * x + fees`. SLOPE counts at its rate for the last holding.
-        self.rates, self.fees = np.zeros((2, len(options.asset)))
+        self.rates, self.fees = np.zeros(len(options.asset)), options.fees
+        self.has_fees = bool(options.fees.any())
         if problem.slope:
             self.rates += problem.slope.lambdas[max(int(np.count_nonzero(start)) - 1, 0)] * options.sign
         for kink in problem.kinks:
@@ -63,7 +64,7 @@ class Landscape:
         weights[free] = 0
         slopes, covariances = self.slopes.take(chosen, 1), self.matrix.take(free, 0)
         linear, used = self.problem.linear[free] - self.rates[chosen], np.zeros(len(slopes))
-        if self.problem.trading:
+        if weights.any() or self.problem.trading:
             linear -= covariances.dot(weights)
             used = self.slopes.take(taken, 1).dot(weights) + self.offsets.take(taken, 1).sum(axis=1)
         lower, upper, identity = options.lower[chosen], options.upper[chosen], np.eye(size)
@@ -94,17 +95,21 @@ class Landscape:
 
     def _with_slope(self, taken: Indices, weights: Vector, multipliers: Vector) -> Point | None:
         self.work += _ENGINE_WORK
-        options, every = self.options, np.zeros(self.problem.limit_count)
+        options, count = self.options, self.problem.limit_count
+        every = np.zeros(count + 2)
         every[self.limits] = multipliers / self.row_sizes
-        lower, upper = options.lower[taken], options.upper[taken]
-        solution = solve_within(self.problem, lower, upper, weights, every, self.effort)
+        support = Support(options.lower[taken], options.upper[taken], options.support(taken).rows)
+        solution = solve_within(self.problem, support, weights, every[:count], self.effort)
         if not solution:
             return None
-        multipliers = solution.multipliers[self.limits] * self.row_sizes
+        every[:count] = solution.multipliers
+        multipliers = every[self.limits] * self.row_sizes
         return self._point(options.nearest(solution.weights), solution.weights, multipliers)
 
     def _point(self, taken: Indices, weights: Vector, multipliers: Vector) -> Point:
         held, linear = weights.nonzero()[0], self.problem.linear
         gradient = weights[held].dot(self.matrix.take(held, 0)) - linear
         value = 0.5 * float(weights.dot(gradient - linear)) + self.problem.charges(weights)
+        if self.has_fees:
+            value += self.options.limits.fees(weights, self.options.current)
         return Point(taken, weights, multipliers, gradient, value)

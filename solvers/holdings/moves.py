@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from solvers.arrays import Indices, Mask, Matrix, Vector
 from solvers.holdings.landscape import Landscape, Point
-from solvers.holdings.options import HOLDINGS
+from solvers.holdings.options import HOLDINGS, Options
 from solvers.quadratic import cholesky
 
 STIFF = 1e4  # in typical variances
@@ -32,6 +32,15 @@ class Moves:
     jumps: Indices  # options; the last is -1, for none
     entrances: Indices  # likewise
     changes: Matrix  # by jump and entrance; infinite where a move is not allowed
+
+    def applied(self, options: Options, taken: Indices, place: int) -> Indices:
+        """The options after the move at this place in the flattened `changes`."""
+        row, column = divmod(place, len(self.entrances))
+        taken = taken.copy()
+        for option in self.jumps[row], self.entrances[column]:
+            if option >= 0:
+                taken[options.asset[option]] = option
+        return taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +67,10 @@ class _Model:
         self.tolls = (rates - rates[present]) * at + fees - fees[present]  # for crossing a kink
         self.least, self.most = options.lower - at, options.upper - at
         self.shortest = np.minimum(np.maximum(self.least, 0), self.most)
-        self.needs = options.uses - options.uses.take(present, 1)
-        self.spare = options.limits.most - options.uses.take(point.taken, 1).sum(axis=1)
+        counts = options.counts.dense
+        spare = options.counts.upper - counts.take(point.taken, 1).sum(axis=1)
+        counts, self.spare = counts[spare < 2], spare[spare < 2]  # only these can stop a move
+        self.needs = counts - counts.take(present, 1)
         is_open, pinned = ~barred, options.is_pin[present]
         is_open[point.taken] = False
         self.exits, self.entrances = (is_open & ~pinned).nonzero()[0], (is_open & pinned).nonzero()[0]
@@ -140,9 +151,8 @@ class _Model:
         jumps = np.concatenate([*(kind.options for kind in kinds), [-1]])
         entrances = np.concatenate((entrances, [-1]))
         for needs, spare in zip(self.needs, self.spare, strict=True):
-            if spare < 2:
-                needs = np.concatenate((needs, [0]))
-                changes[needs[jumps, None] > spare - needs[entrances]] = np.inf
+            needs = np.concatenate((needs, [0]))
+            changes[needs[jumps, None] > spare - needs[entrances]] = np.inf
         return Moves(jumps, entrances, changes)
 
 
@@ -151,9 +161,10 @@ def score_moves(landscape: Landscape, point: Point, spring: float, barred: Mask)
     model, limits = _Model(landscape, point, spring, barred), landscape.options.limits
     model.shortlist()
     # Without a gap to cross, a weight changes segment by way of the pin in between.
-    has_gaps = bool(limits.min_position or limits.min_trade)
+    has_gaps = bool(np.any(limits.min_position) or np.any(limits.min_trade))
     kinds = [model.free_jumps(to_segments=has_gaps)]
-    if landscape.problem.trading or (has_gaps and model.spare[HOLDINGS] > 1):
+    has_room = limits.most[HOLDINGS] - np.count_nonzero(point.weights) > 1
+    if landscape.problem.trading or (has_gaps and has_room):
         kinds.append(model.pinned_jumps())
     return model.combined(kinds)
 

@@ -7,8 +7,9 @@ from solvers.effort import Effort
 from solvers.engine.optimality import forces, separable_gains
 from solvers.holdings.landscape import Landscape
 from solvers.holdings.options import Options
-from solvers.holdings.parts import part_of, solve_within
+from solvers.holdings.parts import part_of
 from solvers.holdings.pruning import leverages
+from solvers.holdings.support import solve_within
 from solvers.holdings.tabu import TabuSearch
 from solvers.problem import Solution
 
@@ -26,7 +27,7 @@ def improve(options: Options, solution: Solution, effort: Effort, thoroughness: 
     # With few holdings a step is cheap and each choice matters; with many, local optima differ little.
     work = thoroughness * min(_MOST_WORK, 80 * problem.size, 500 + 1e9 / (1 + free) ** 4) / rounds**0.5
     for _ in range(rounds):
-        solution = _search_pool(options, solution, _pool(options, solution, random), work, random, effort)
+        solution = _search_pool(options, solution, pool_of(options, solution, random), work, random, effort)
     return solution
 
 
@@ -39,7 +40,7 @@ def _search_pool(
     effort: Effort,
 ) -> Solution:
     problem, weights = options.problem, solution.weights.copy()
-    part = Options(*part_of(problem, options.limits, assets, weights))
+    part = part_of(options, assets, weights)
     landscape = Landscape(part, weights[assets], effort)
     start = landscape.settle(part.nearest(weights[assets]), weights[assets])
     records = TabuSearch(landscape, random).run(start, work) if start else []
@@ -47,13 +48,14 @@ def _search_pool(
     # The search works to nine digits, so the engine can still find its best point infeasible.
     for point in records[::-1][:_FINALISTS]:
         weights[assets] = point.weights
-        lower, upper = options.widest_bounds(options.nearest(weights))
-        if found := solve_within(problem, lower, upper, weights, solution.multipliers, effort):
-            return min(solution, found, key=lambda each: problem.objective(each.weights))
+        support = options.support(options.nearest(weights))
+        found = solve_within(problem, support, weights, solution.multipliers, effort)
+        if found and options.limits.are_met(found.weights, options.current):
+            return min(solution, found, key=lambda each: options.value(each.weights))
     return solution
 
 
-def _pool(options: Options, solution: Solution, random: np.random.Generator) -> Indices:
+def pool_of(options: Options, solution: Solution, random: np.random.Generator) -> Indices:
     """The free assets that are nearest to a pin, and pinned ones that are pulled hard or cheap to move."""
     problem, weights = options.problem, solution.weights
     is_free = ~options.is_pin[options.nearest(weights)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arrays import Indices, Mask
+from solvers.arrays import Mask
 from solvers.failures import check_deadline
 from solvers.holdings.landscape import Landscape, Point
 from solvers.holdings.moves import STIFF, score_moves
@@ -58,8 +58,7 @@ class TabuSearch:
             if changes[place] >= to_beat or to_beat < 0 or tries == _TRIES:
                 break
             changes[place] = np.inf
-            row, column = divmod(place, len(moves.entrances))
-            taken = self._with(point.taken, moves.jumps[row], moves.entrances[column])
+            taken = moves.applied(self.options, point.taken, place)
             if (key := hash(taken.tobytes())) in self.spent:
                 continue
             tries += 1
@@ -73,10 +72,3 @@ class TabuSearch:
                 wait = 2 if self.options.is_pin[left] else self.random.uniform(2, _LONGEST_BAR)
                 self.barred_until[left] = self.steps + wait
         return best
-
-    def _with(self, taken: Indices, *options: int) -> Indices:
-        taken = taken.copy()
-        for option in options:
-            if option >= 0:
-                taken[self.options.asset[option]] = option
-        return taken

@@ -7,7 +7,7 @@ from solvers.holdings.landscape import Landscape
 from solvers.holdings.limits import CountLimits
 from solvers.holdings.moves import score_moves
 from solvers.holdings.options import Options
-from solvers.holdings.parts import solve_within
+from solvers.holdings.support import Support, solve_within
 from solvers.problem import Problem, Rows, Trading
 from solvers.quadratic import Dense
 
@@ -36,8 +36,8 @@ def test_a_move_is_scored_exactly_unless_a_free_asset_meets_a_bound_and_then_too
         for option in moves.jumps[row], moves.entrances[column]:
             if option >= 0:
                 taken[options.asset[option]] = option
-        bounds = options.lower[taken], options.upper[taken]
-        exact = solve_within(problem, *bounds, start, engine.solve(problem).multipliers, Effort())
+        support = Support(options.lower[taken], options.upper[taken])
+        exact = solve_within(problem, support, start, engine.solve(problem).multipliers, Effort())
         settled = landscape.settle(taken, point.weights)
         assert (exact is None) == (settled is None)
         if exact:
