@@ -56,6 +56,8 @@ class BindingConstraint(AnswerModel):
     """The field, or a linear constraint's `name`."""
     side: Literal["min", "max", "equal"]
     """The end that is reached."""
+    label: str | None = None
+    """For `sectors` and `factors`: the one that is at its limit."""
     value: float | None = None
     """The limit, where it is one number."""
     assets: list[str] = Field(default_factory=list)

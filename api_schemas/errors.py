@@ -43,6 +43,8 @@ class Conflict(AnswerModel):
     """`min` or `max`: the end of the constraint that is in the way."""
     assets: list[str] = Field(default_factory=list)
     """For a bound on weights: the assets whose bounds take part."""
+    labels: list[str] = Field(default_factory=list)
+    """For `sectors` and `factors`: those whose limits take part."""
     value: float | None = None
     """The limit as given, where it is one number."""
     change: float | None = None

@@ -71,7 +71,7 @@ class Slope(ScaledPenalty):
     type: Literal["slope"]
     """The penalty's name."""
     q: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """lambda_i is proportional to `Phi^-1(1 - q i / 2N)`. By default 0.01, and 0.1 with a benchmark."""
+    """lambda_i is proportional to `Phi^-1(1 - q i / 2N)`. By default 0.01, and 0.1 against a series."""
     sequence: list[NonNegativeFloat] | None = None
     """Your own lambdas, one for each asset and never rising, in place of `strength` and `q`."""
 

@@ -120,7 +120,7 @@ def _with_volatility(frontier: _Frontier, target: float) -> Fit:
 
 
 def _tangency(frontier: _Frontier) -> Fit:
-    """With convex charges the ratio has one peak, where the risk aversion is the net excess over the variance."""
+    """With convex charges there is one peak, where the risk aversion is the net excess over the variance."""
 
     def rising(position: float) -> float:
         excess, volatility = frontier.excess_and_volatility(position)
@@ -158,7 +158,7 @@ def _of_unit_gross(frontier: _Frontier, position: float, is_level: Callable[[flo
 
 
 def _best_on_a_grid(frontier: _Frontier) -> Fit:
-    """A concave penalty's frontier can have several peaks and flat stretches: scan it, then close in on the best."""
+    """A concave penalty's frontier can have several peaks and flat stretches: scan it, then close in."""
     grid = np.concatenate(([_DECADES, 8, 6, 5], np.arange(4, -3.1, -0.25), [-4, -5, -6]))
     for _ in range(4):
         ratios = np.array([frontier.sharpe(float(position)) for position in grid])

@@ -145,14 +145,14 @@ class Pieces:
         edges = np.vstack([lower, np.minimum(np.maximum(centres, lower), upper), upper])
         flat = (edges[:-1] < edges[1:]).ravel().nonzero()[0]
         owner, left, right = flat % len(lower), edges.take(flat), edges[1:].take(flat)
-        inner = np.where(left > lower[owner], left, 0)
-        return Pieces(
-            owner, left, right, np.bincount(owner, inner, len(lower)) - np.where(lower < upper, 0, lower)
-        )
+        inner = np.bincount(owner, np.where(left > lower[owner], left, 0), len(lower)).astype(float)
+        return Pieces(owner, left, right, inner - np.where(lower < upper, 0, lower))
+
+    def added_up(self, by_piece: Vector) -> Vector:
+        return np.bincount(self.owner, by_piece, len(self.offsets)).astype(float, copy=False)
 
     def totals(self, positions: Vector) -> Vector:
-        totals: Vector = np.bincount(self.owner, positions, len(self.offsets)) - self.offsets
-        return totals
+        return self.added_up(positions) - self.offsets
 
     def filled(self, values: Vector) -> Vector:
         """The positions at which the unknowns have these values."""

@@ -59,7 +59,9 @@ class Layered:
     def indicating(labels: Indices, count: int) -> "Layered":
         """A row for each label, which is 1 at its assets. A label of -1 is none."""
         none = np.zeros((0, len(labels)))
-        return Layered(count, labels[:0], none, np.maximum(labels, 0)[None], (labels >= 0)[None] * 1.0)
+        return Layered(
+            count, labels[:0], none, np.maximum(labels, 0)[None], (labels >= 0)[None].astype(float)
+        )
 
     @staticmethod
     def stacked(parts: Sequence["Layered"]) -> "Layered":

@@ -67,3 +67,17 @@ def tracking_figures(portfolio: Vector, benchmark: Vector) -> TrackingFigures:
         ratio(cross, spread),
         None if unexplained is None else 1 - unexplained,
     )
+
+
+def forecast_tracking(
+    weights: Vector, benchmark: Vector, covariance: Quadratic, lead: float
+) -> TrackingFigures:
+    """The same figures as a covariance foresees them; `lead` is the expected difference."""
+    error, ours, theirs = (
+        risk_of(each, covariance).volatility for each in (weights - benchmark, weights, benchmark)
+    )
+    cross, unexplained = float(weights @ covariance.times(benchmark)), ratio(error**2 + lead**2, theirs**2)
+    explained = None if unexplained is None else 1 - unexplained
+    return TrackingFigures(
+        lead, error, ratio(lead, error), ratio(cross, ours * theirs), ratio(cross, theirs**2), explained
+    )

@@ -2,12 +2,16 @@
 
 import time
 
-from api_schemas.answers import PortfolioAnswer
+from api_schemas.answers import PortfolioAnswer, TrackAnswer
 from service.computing.context import Context
 from service.computing.portfolios.answers import build_answer
+from service.computing.portfolios.doubts import doubts_of_data
 from service.computing.portfolios.efforts import fit_formulation, within_time_limit
 from service.computing.portfolios.explanations import refusing_failures
-from service.computing.portfolios.formulation import Request, formulate, market_of
+from service.computing.portfolios.formulation import Request, market_of
+from service.computing.portfolios.relaxing import formulate
+from service.computing.portfolios.second_looks import second_looks
+from service.computing.studies.holdout import Holdout
 from service.computing.studies.tuning import tuned
 
 
@@ -15,10 +19,18 @@ def solve_request(request: Request, context: Context) -> PortfolioAnswer:
     context = within_time_limit(context, request.solver)
     with refusing_failures():
         formulation = formulate(request, market_of(request, context), context)
+        holdout = Holdout.of(formulation, context)
         began = time.perf_counter()
         formulation, tuning = tuned(formulation, context)
         tuning_seconds = time.perf_counter() - began
-        answer = build_answer(formulation, *fit_formulation(formulation, context))
+        fit, report = fit_formulation(formulation, context)
+        answer = build_answer(formulation, fit, report, context)
+        answer.warnings += doubts_of_data(
+            formulation.market, fit.solution.weights.nonzero()[0], formulation.rests_on_covariance
+        )
+        answer.warnings += second_looks(formulation, fit, context)
+        if holdout and isinstance(answer, TrackAnswer):
+            answer.tracking_out_of_sample = holdout.tracking(tuned(holdout.earlier, context)[0], context)
     if tuning:
         answer.tuning = tuning
         answer.solver.seconds += tuning_seconds

@@ -17,6 +17,14 @@ _FAULTS_LISTED = 20
 _FAULTS_IN_DETAIL = 3
 _FAULTS_READ = 100_000
 _LONGEST_TEXT = 500
+_OPPOSITES = (
+    ("min", "max"),
+    ("buy", "sell"),
+    ("long", "short"),
+    ("start", "end"),
+    ("l1", "l2"),
+    ("above", "below"),
+)
 _TAG_FIELDS = ("type", "kind")
 _JSON_WORDING = {
     "missing": "this field is required",
@@ -70,8 +78,19 @@ def field_faults(faults: Iterable[FieldError]) -> Refusal:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The nearest of the known names, or else all of them."""
     names = list(dict.fromkeys(known))
-    close = difflib.get_close_matches(name[:_LONGEST_TEXT].lower(), names, n=1)
+    name = name[:_LONGEST_TEXT].lower()
+    close = difflib.get_close_matches(name, [each for each in names if not _are_opposite(name, each)], n=1)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
+
+
+def _are_opposite(first: str, second: str) -> bool:
+    def sides(name: str) -> list[set[str]]:
+        return [{word for word in pair if word in name} for pair in _OPPOSITES]
+
+    return any(
+        ours and theirs and not ours & theirs
+        for ours, theirs in zip(sides(first), sides(second), strict=True)
+    )
 
 
 def _explain(fault: ErrorDetails, model: type[BaseModel], document: object) -> tuple[Location, str]:

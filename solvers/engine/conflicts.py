@@ -21,7 +21,8 @@ Blame = dict[Member, tuple[int, ...]]  # the members that resist, each with its 
 _MOST_EXPLAINED = 24  # each member costs at least two more programs
 _MOST_NEWTON_STEPS = 60
 _RESISTING = 1e-9  # of the largest force
-# At its least value a cap leaves a single portfolio, which has no multiplier. This much more leaves some room.
+# At its least value a cap leaves a single portfolio, which has no multiplier. This much more leaves some
+# room.
 _CAP_MARGIN = 1e-7
 
 
@@ -113,7 +114,7 @@ def _resisting(
 
 
 def least_loosening(problem: Problem, chosen: Sequence[Member], deadline: float) -> float | None:
-    """The least amount by which the chosen members, all bounds or all limits, must move; None if none will do.
+    """The least amount by which the chosen members, all bounds or all limits, must move, if any will do.
 
     `problem` has constraints alone, and is from `with_members`.
     """
@@ -138,7 +139,7 @@ class _Loosening:
         for member in self.chosen:
             rates[SIDES.index(member.side), list(member.limits)] = 1
         stretch = least_stretch(self.problem, rates, self.deadline)
-        return stretch and stretch.amount * stretch.is_needed
+        return stretch.amount * stretch.is_needed if stretch else None
 
     def of_bounds(self) -> float | None:
         """The limits' least stretch is convex and piecewise linear in the amount: Newton's method ends."""
@@ -147,7 +148,7 @@ class _Loosening:
             moved = loosened(self.problem, self.chosen, amount)
             stretch = least_stretch(moved, None, self.deadline)
             if not (stretch and stretch.is_needed):
-                return stretch and amount
+                return amount if stretch else None
             prices, slope = _bound_prices(moved, stretch.multipliers, 0.0), 0.0
             others = loosened(self.problem, self.chosen, math.inf)
             for side, now, stop in ("min", moved.lower, others.lower), ("max", moved.upper, others.upper):

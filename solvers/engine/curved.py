@@ -48,7 +48,7 @@ def solve_curved(problem: Problem, start: Solution | None, tolerance: float, dea
         best = search.attempt.best
         if not best or not is_optimal(best.certificate, tolerance):
             search.require_feasible()
-            raise not_converged(best and best.certificate, tolerance)
+            raise not_converged(best, tolerance)
     return replace(best, iterations=search.attempt.iterations)
 
 
@@ -182,7 +182,7 @@ class Excess:
 
 
 def least_risk(problem: Problem, place: int, deadline: float, under: int) -> Excess | None:
-    """Of the cap at `place`, with the linear constraints and the first `under` caps. None if it has no floor."""
+    """Of the cap at `place`, within the linear constraints and the first `under` caps, if it has one."""
     cap, alone = problem.caps[place], problem.constraints_alone()
     caps = tuple(
         each if at < under and at != place else replace(each, most=math.inf)

@@ -74,7 +74,7 @@ def least_stretch(problem: Problem, rates: Matrix | None, deadline: float) -> St
         "time_limit": max(min(deadline - time.monotonic(), 1e9), 1e-3),
         "presolve": False,  # its search for parallel columns is quadratic on a budget row
     }
-    result = linprog(
+    result = linprog(  # type: ignore[call-overload]
         np.append(np.zeros(len(assets)), 1),
         sparse.hstack([moves, stretching]),
         scale * factors * (ends[sides, limits] - problem.limit_values(nearest)[limits]),

@@ -23,11 +23,12 @@ def values_on_face(problem: Problem, weights: Vector, point: Vector) -> Vector:
 
 
 class FaceSystem:
-    """The regularised KKT system `Hx + A'y = pull`, `Ax - delta (y - centre) = ends`, by its Schur complement.
+    """The regularised KKT system `Hx + A'y = pull`, `Ax - delta (y - centre) = ends`.
 
-    The small `delta` makes it solvable whatever the face: redundant rows share a multiplier, and rows that
-    the face cannot meet get a huge one, which points to the assets that would help. Moving `centre` to y
-    and solving again removes its effect (the proximal method of multipliers).
+    It is solved by its Schur complement. The small `delta` makes it solvable whatever the face: redundant
+    rows share a multiplier, and rows that the face cannot meet get a huge one, which points to the assets
+    that would help. Moving `centre` to y and solving again removes its effect (the proximal method of
+    multipliers).
     """
 
     def __init__(

@@ -76,7 +76,8 @@ def _likely_trades(problem: Problem, point: Point, power: Vector, diagonal: Vect
     )
     likely = np.copysign(np.minimum(roots, 1e100) ** 2, wanted) * (power > 0)
     onward = np.clip(likely, np.minimum(4 * trades, 0), np.maximum(4 * trades, 0))
-    return np.where(trades == 0, likely, onward)
+    onward[trades == 0] = likely[trades == 0]
+    return np.asarray(onward)
 
 
 class Model:

@@ -23,14 +23,8 @@ class Scales:
         diagonal = problem.quadratic.diagonal
         # The median, as one bad price can raise the mean a thousandfold.
         variance = float(np.sort(diagonal)[len(diagonal) // 2]) or float(diagonal.max())
-        rows, row_sizes, width = problem.rows, np.ones(problem.limit_count), 0.0
-        if len(rows.lower):
-            largest = rows.largest()
-            largest += largest == 0
-            row_sizes[: len(largest)] = largest
-            width = float((np.maximum(rows.lower, -rows.upper) / largest).max(initial=0))
-        for at, cap in enumerate(problem.caps, problem.first_cap):
-            row_sizes[at] = cap.risk.typical
+        rows, sizes = problem.rows, row_sizes(problem)
+        width = float((np.maximum(rows.lower, -rows.upper) / sizes[: len(rows.lower)]).max(initial=0))
         charge = float(problem.slope.lambdas[0]) if problem.slope else 0.0
         for kink in problem.kinks:
             charge += float(np.maximum(kink.below, kink.above).max())
@@ -45,7 +39,7 @@ class Scales:
         stiffness = (variance + (pull + charge) / reach) or 1.0
         variance = variance or stiffness
         deviations = np.sqrt(np.maximum(diagonal, 1e-8 * variance))
-        return Scales(deviations, variance, stiffness, row_sizes, charge, pull, width)
+        return Scales(deviations, variance, stiffness, sizes, charge, pull, width)
 
     def force_sizes(self, weights: Vector, multipliers: Vector) -> Vector:
         """For each asset, the size of the terms in its optimality condition.
@@ -61,6 +55,13 @@ class Scales:
     def limit_sizes(self, weights: Vector) -> Vector:
         """For each limit, the size of the terms that are added up in it."""
         return self.row_sizes * (max(float(np.abs(weights).sum()), self.width) + 1e-300)
+
+
+def row_sizes(problem: Problem) -> Vector:
+    largest = problem.rows.largest()
+    return np.concatenate(
+        (largest + (largest == 0), [1.0] * len(problem.all_sums), [cap.risk.typical for cap in problem.caps])
+    )
 
 
 def _reach(problem: Problem) -> float:

@@ -40,7 +40,7 @@ class Scenarios:
 
     @property
     def is_partial(self) -> bool:
-        return len(self.edge) < np.count_nonzero(self.tail.shares)
+        return len(self.edge) < int(np.count_nonzero(self.tail.shares))
 
     def shared(self, chances: Vector) -> Indices:
         """The scenarios that have only a part of their share: their losses are the threshold."""

@@ -88,7 +88,7 @@ def _required(problem: Problem) -> Mask:
 
 def _evenly(attempt: Attempt) -> Vector:
     problem = attempt.problem
-    return np.clip(attempt.scales.width / problem.size, problem.lower, problem.upper)
+    return np.full(problem.size, attempt.scales.width / problem.size).clip(problem.lower, problem.upper)
 
 
 def _with_best(chosen: Mask, pulls: Vector, more: int) -> Indices:

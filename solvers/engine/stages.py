@@ -16,7 +16,7 @@ from solvers.engine.rays import refuse_if_ray
 from solvers.engine.scales import Scales
 from solvers.engine.working_set import estimates
 from solvers.failures import Infeasible, NotConverged
-from solvers.problem import Certificate, Problem, Solution
+from solvers.problem import Problem, Solution
 from solvers.quadratic import LowRank
 
 _MANY_RANGES = 6  # with so many inequalities, Newton seldom guesses from nothing which ones bind
@@ -30,12 +30,12 @@ def solve_quadratic(problem: Problem, start: Solution | None, tolerance: float, 
         _search(attempt, start)
     best = attempt.best
     if not best or not is_optimal(best.certificate, tolerance):
-        raise not_converged(best and best.certificate, tolerance)
+        raise not_converged(best, tolerance)
     return best if best.iterations == attempt.iterations else replace(best, iterations=attempt.iterations)
 
 
-def not_converged(best: Certificate | None, tolerance: float) -> NotConverged:
-    reached = f"a kkt_residual of {best.kkt_residual:.1e}" if best else "no feasible point"
+def not_converged(best: Solution | None, tolerance: float) -> NotConverged:
+    reached = f"a kkt_residual of {best.certificate.kkt_residual:.1e}" if best else "no feasible point"
     return NotConverged(
         f"The solver reached {reached}, and the tolerance is {tolerance:g}. The problem is badly conditioned "
         "or barely feasible: add a small ridge penalty, loosen a tight constraint or raise solver.tolerance."

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.metrics import ratio
+from solvers.risks import tail_figures, tail_shares
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,11 @@ class Figures:
     sharpe: float | None
     total_return: float | None
     value_at_risk: float
+    cvar: float
     max_drawdown: float
 
 
-def figures_of(returns: Vector, risk_free: float) -> Figures:
+def figures_of(returns: Vector, risk_free: float, confidence: float = 0.95) -> Figures:
     mean = float(returns.mean())
     volatility = float(returns.std(ddof=1)) * bool(np.ptp(returns)) if len(returns) > 1 else None
     total, drawdown = -1.0, 1.0
@@ -32,7 +34,8 @@ def figures_of(returns: Vector, risk_free: float) -> Figures:
         volatility,
         ratio(mean - risk_free, volatility or 0.0),
         total if math.isfinite(total) else None,
-        0.0 - float(np.quantile(returns, 0.05)),
+        0.0 - float(np.quantile(returns, round(1 - confidence, 12))),
+        tail_figures(-returns, tail_shares(np.ones(len(returns)), confidence))[0],
         drawdown,
     )
 

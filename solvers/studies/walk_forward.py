@@ -8,18 +8,27 @@ from solvers.arrays import Matrix, Vector
 class Ledger:
     """Weights are fractions of wealth, and whatever they leave over is cash."""
 
-    def __init__(self, held: Vector, periods: int, drift: bool, risk_free: float) -> None:
+    def __init__(
+        self,
+        held: Vector,
+        periods: int,
+        drift: bool,
+        risk_free: float,
+        borrow_cost: Vector,
+        power_impact: Vector,
+    ) -> None:
         self.held, self.drift, self.risk_free = held, drift, risk_free
-        self.gross_returns, self.traded = np.zeros(periods), np.zeros(periods)
+        self.borrow_cost, self.power_impact = borrow_cost, power_impact
+        self.gross_returns, self.traded, self.impacts = np.zeros((3, periods))
         self.period = 0  # the next to be earned
-        self.unpriced: dict[
-            int, int
-        ] = {}  # for an asset, the first period in which it was held with no return
+        # For an asset, the first period in which it was held with no return.
+        self.unpriced: dict[int, int] = {}
 
     def trade(self, weights: Vector) -> float:
-        turnover = float(np.abs(weights - self.held).sum())
-        self.held, self.traded[self.period] = weights, turnover
-        return turnover
+        sizes = np.abs(weights - self.held)
+        self.held, self.traded[self.period] = weights, sizes.sum()
+        self.impacts[self.period] = self.power_impact @ sizes**1.5
+        return float(sizes.sum())
 
     def hold(self, returns: Matrix) -> None:
         """Earn these rows. A holding with no return keeps its last value."""
@@ -29,6 +38,7 @@ class Ledger:
                     self.unpriced.setdefault(asset, self.period)
                 row = np.where(gaps, 0, row)
             earned = float(self.held @ row) + (1 - float(self.held.sum())) * self.risk_free
+            earned += float(self.borrow_cost @ np.minimum(self.held, 0))
             self.gross_returns[self.period] = earned
             self.period += 1
             if self.drift:
@@ -37,7 +47,7 @@ class Ledger:
 
     def returns(self, cost: float) -> Vector:
         """Costs are paid first, and the rest is invested."""
-        charged = np.minimum(cost * self.traded, 1)
+        charged = np.minimum(cost * self.traded + self.impacts, 1)
         net: Vector = self.gross_returns - charged * np.maximum(1 + self.gross_returns, 0)
         return net
 

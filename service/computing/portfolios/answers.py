@@ -1,6 +1,7 @@
 """A fitted portfolio as the answer of its route."""
 
 import math
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -17,164 +18,160 @@ from api_schemas.answers import (
     TrackedReturns,
 )
 from api_schemas.base import Notice
-from api_schemas.metrics import Metrics, Tracking
 from api_schemas.penalties import Lasso
-from api_schemas.requests import HedgeRequest, RebalanceRequest, TrackRequest
+from service.computing.context import Context
+from service.computing.portfolios import kinds
 from service.computing.portfolios.binding import binding_constraints
-from service.computing.portfolios.figures import portfolio_metrics, scenario_risk, tracking_metrics
+from service.computing.portfolios.exposures import active_of, exposures_of, tracking_of, variance_split
+from service.computing.portfolios.figures import portfolio_metrics, scenario_risk
 from service.computing.portfolios.formulation import Formulation
-from service.computing.portfolios.market import ObservedMarket, ScenarioMarket
 from service.computing.portfolios.orders import build_orders
+from service.computing.portfolios.outlooks import ScenarioOutlook
 from solvers import penalties
 from solvers.arrays import Vector
 from solvers.fit import Fit
 from solvers.goals import Nearest, Replication
 from solvers.group_selection import median_partial_correlations
-from solvers.metrics import Risk, risk_of
 from solvers.sorted_l1 import ranked_by_size
 
-
-def build_answer(formulation: Formulation, fit: Fit, report: SolverReport) -> PortfolioAnswer:
-    request, market, weights = formulation.request, formulation.market, fit.solution.weights
-    shared = _shared_fields(formulation, fit, report)
-    if isinstance(request, HedgeRequest):
-        return _hedge_answer(formulation, weights, shared)
-    threshold = fit.goal.threshold if isinstance(fit.goal, Replication) else None
-    if isinstance(request, TrackRequest):
-        assert isinstance(market, ObservedMarket)
-        assert market.history.benchmark is not None
-        history = market.history
-        returns = TrackedReturns(
-            dates=None if history.dates is None else list(history.dates),
-            portfolio=(history.returns @ weights).tolist(),
-            benchmark=market.history.benchmark.tolist(),
-        )
-        return TrackAnswer(
-            **shared, tracking=_tracking(formulation, weights), returns=returns, huber_threshold=threshold
-        )
-    if isinstance(request, RebalanceRequest):
-        return _rebalance_answer(formulation, request, weights, shared | {"huber_threshold": threshold})
-    return PortfolioAnswer(**shared)
+Fields = dict[str, Any]
 
 
-def _shared_fields(formulation: Formulation, fit: Fit, report: SolverReport) -> dict[str, Any]:
-    universe, weights, certificate = (
-        formulation.market.universe,
-        fit.solution.weights,
-        fit.solution.certificate,
-    )
+def build_answer(
+    formulation: Formulation, fit: Fit, report: SolverReport, context: Context
+) -> PortfolioAnswer:
+    answer_of = _ANSWERS[type(kinds.kind_of(formulation.request))]
+    return answer_of(formulation, fit, _shared_fields(formulation, fit, report), context)
+
+
+def _shared_fields(formulation: Formulation, fit: Fit, report: SolverReport) -> Fields:
+    outlook, weights, certificate = formulation.outlook, fit.solution.weights, fit.solution.certificate
+    universe, benchmark = outlook.universe, outlook.benchmark_weights
     if not math.isfinite(fit.objective):
         raise OverflowError
-    metrics, risk = _metrics(formulation, weights)
-    contributions = None
+    risk, contributions = outlook.risk_of(weights), None
     if risk and risk.contributions is not None:
-        held = weights.nonzero()[0]
+        held, names = weights.nonzero()[0], universe.kept_names
         contributions = dict(
-            zip(
-                [universe.kept_names[asset] for asset in held.tolist()],
-                risk.contributions[held].tolist(),
-                strict=True,
-            )
+            zip([names[asset] for asset in held.tolist()], risk.contributions[held].tolist(), strict=True)
         )
-    warnings = [*formulation.warnings, *(Notice(code=code, message=message) for code, message in fit.notes)]
-    if isinstance(fit.goal, Nearest) and not np.array_equal(weights, fit.goal.target):
-        message = (
-            "Constraints, costs or the penalty keep the weights from the exact baseline; these are "
-            "the nearest to it."
-        )
-        warnings.append(Notice(code="baseline_adjusted", message=message))
     return {
         "status": "optimal" if fit.proved else "heuristic",
         "weights": universe.keyed(universe.spread(weights)),
         "objective": fit.objective,
         "groups": _groups(formulation, weights),
-        "metrics": metrics,
+        "metrics": portfolio_metrics(weights, risk, outlook),
         "risk_contributions": contributions,
         "binding": binding_constraints(formulation, fit),
+        "relaxed": list(formulation.relaxed),
+        "active": active_of(weights, outlook),
+        "tracking": tracking_of(weights, outlook),
+        "exposures": exposures_of(weights, formulation),
+        "variance": variance_split(weights, outlook),
+        "active_variance": variance_split(None if benchmark is None else weights - benchmark, outlook),
         "risk_aversion": fit.risk_aversion,
         "certificate": Certificate(
             kkt_residual=certificate.kkt_residual, constraint_violation=certificate.constraint_violation
         ),
         "solver": report,
-        "warnings": warnings,
+        "warnings": [*formulation.warnings, *_notices(formulation, fit)],
     }
 
 
-def periods_per_year(formulation: Formulation) -> float | None:
-    request, market = formulation.request, formulation.market
-    given = None if isinstance(request, HedgeRequest) else request.periods_per_year
-    return given or (market.history.periods_per_year if isinstance(market, ObservedMarket) else None)
-
-
-def _metrics(formulation: Formulation, weights: Vector) -> tuple[Metrics, Risk | None]:
-    request, market = formulation.request, formulation.market
-    if isinstance(request, HedgeRequest) or isinstance(market, ScenarioMarket):
-        return portfolio_metrics(weights, None, None, 0.0, None), None
-    risk = risk_of(weights, market.covariance)
-    expected = None if market.mean is None else float(market.mean @ weights)
-    return portfolio_metrics(weights, risk, expected, request.risk_free, periods_per_year(formulation)), risk
+def _notices(formulation: Formulation, fit: Fit) -> Iterator[Notice]:
+    yield from (Notice(code=code, message=message) for code, message in fit.notes)
+    if isinstance(fit.goal, Nearest) and not np.array_equal(fit.solution.weights, fit.goal.target):
+        message = (
+            "Constraints, costs or the penalty keep the weights from the exact baseline; these are the "
+            "nearest to it."
+        )
+        total, budget = float(fit.goal.target.sum()), formulation.request.constraints.budget
+        if budget is not None and abs(total - budget) > 1e-9 * max(abs(budget), 1):
+            message += (
+                f" objective.weights add up to {total:.6g}, but constraints.budget is {budget:g}. To leave "
+                "the difference in cash, set the budget to null."
+            )
+        yield Notice(code="baseline_adjusted", message=message)
 
 
 def _groups(formulation: Formulation, weights: Vector) -> list[Group]:
-    market, names = formulation.market, formulation.market.universe.kept_names
+    outlook, history = formulation.outlook, formulation.market.history
     order, starts = ranked_by_size(weights)
+    names = outlook.universe.kept_names
     members = [names[asset] for asset in order.tolist()]
     spans = zip(
         np.abs(weights[order[starts]]).tolist(), pairwise([*starts.tolist(), len(order)]), strict=True
     )
     groups = [Group(size, members[start:end]) for size, (start, end) in spans]
-    is_slope = isinstance(formulation.mandate.penalty, penalties.Slope)
-    if is_slope and isinstance(market, ObservedMarket) and market.history.benchmark is not None:
-        medians = median_partial_correlations(market.history.returns, market.history.benchmark, weights)
+    is_slope_clone = isinstance(formulation.mandate.penalty, penalties.Slope) and formulation.aim.relative
+    if is_slope_clone and history and not history.has_gaps and outlook.series is not None:
+        medians = median_partial_correlations(history.returns, outlook.series, weights)
         for group, median in zip(groups, medians.tolist(), strict=True):
             group.partial_correlation = median
     return groups
 
 
-def _tracking(formulation: Formulation, weights: Vector) -> Tracking | None:
-    market = formulation.market
-    if not isinstance(market, ObservedMarket) or market.history.benchmark is None:
-        return None
-    return tracking_metrics(
-        market.history.returns @ weights, market.history.benchmark, periods_per_year(formulation)
-    )
+def _huber_threshold(fit: Fit) -> float | None:
+    return fit.goal.threshold if isinstance(fit.goal, Replication) else None
 
 
-def _hedge_answer(formulation: Formulation, weights: Vector, shared: dict[str, Any]) -> HedgeAnswer:
-    assert isinstance(formulation.market, ScenarioMarket)
-    replication, spreads, given = (
-        formulation.market.replication,
-        formulation.spreads,
-        formulation.request.penalty,
-    )
+def _optimize_answer(formulation: Formulation, fit: Fit, shared: Fields, context: Context) -> PortfolioAnswer:
+    return PortfolioAnswer(**shared)
+
+
+def _track_answer(formulation: Formulation, fit: Fit, shared: Fields, context: Context) -> TrackAnswer:
+    outlook, history, returns = formulation.outlook, formulation.market.history, None
+    if (
+        history
+        and outlook.series is not None
+        and (earned := outlook.outcomes(fit.solution.weights)) is not None
+    ):
+        dates = None if history.dates is None else list(history.dates)
+        returns = TrackedReturns(dates=dates, portfolio=earned.tolist(), benchmark=outlook.series.tolist())
+    return TrackAnswer(**shared, returns=returns, huber_threshold=_huber_threshold(fit))
+
+
+def _hedge_answer(formulation: Formulation, fit: Fit, shared: Fields, context: Context) -> HedgeAnswer:
+    outlook, weights = formulation.outlook, fit.solution.weights
+    assert isinstance(outlook, ScenarioOutlook)
+    book, spreads, given = outlook.book, formulation.spreads, formulation.request.penalty
     if spreads is None and isinstance(given, Lasso) and given.weights is not None:
-        spreads = formulation.market.universe.vector(given.weights, "penalty.weights", 1.0)
+        spreads = outlook.universe.vector(given.weights, "penalty.weights", 1.0)
     return HedgeAnswer(
         **shared,
-        before=scenario_risk(-replication.target, replication.probabilities),
-        after=scenario_risk(replication.differences(weights), replication.probabilities),
+        before=scenario_risk(-book.target, book.probabilities, outlook.confidence),
+        after=scenario_risk(book.differences(weights), book.probabilities, outlook.confidence),
         cost=None if spreads is None else float(spreads @ np.abs(weights)),
     )
 
 
 def _rebalance_answer(
-    formulation: Formulation, request: RebalanceRequest, weights: Vector, shared: dict[str, Any]
+    formulation: Formulation, fit: Fit, shared: Fields, context: Context
 ) -> RebalanceAnswer:
-    universe, book = formulation.market.universe, formulation.book
+    outlook, book = formulation.outlook, formulation.book
     assert book
-    current, trades = book.current[universe.kept], universe.spread(weights) - book.current
-    orders = None
-    if request.orders:
-        orders, notices = build_orders(formulation, universe.spread(weights))
+    universe, orders = outlook.universe, None
+    current, weights = book.current[universe.kept], universe.spread(fit.solution.weights)
+    if book.dealing:
+        orders, notices = build_orders(formulation, book, book.dealing, weights, context.deadline)
         shared["warnings"] += notices
+    trades = weights - book.current
     return RebalanceAnswer(
         **shared,
         current=universe.keyed(book.current),
         trades=universe.keyed(trades),
         turnover=float(np.abs(trades).sum()),
         cost=float(book.costs(trades).sum()),
-        before=_metrics(formulation, current)[0],
-        tracking=_tracking(formulation, weights),
-        tracking_before=_tracking(formulation, current),
+        before=portfolio_metrics(current, outlook.risk_of(current), outlook),
+        tracking_before=tracking_of(current, outlook),
+        huber_threshold=_huber_threshold(fit),
         orders=orders,
     )
+
+
+_ANSWERS: dict[type, Callable[[Formulation, Fit, Fields, Context], PortfolioAnswer]] = {
+    kinds.Optimize: _optimize_answer,
+    kinds.Track: _track_answer,
+    kinds.Hedge: _hedge_answer,
+    kinds.Rebalance: _rebalance_answer,
+}

@@ -1,158 +1,215 @@
-"""A request's constraints and costs as a goalless `Problem`."""
+"""A request's constraints and costs as a goalless `Problem`, whose members have the request's names."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from api_schemas.constraints import Constraints, LinearConstraint
+from api_schemas.constraints import Constraints
 from api_schemas.errors import Conflict
-from api_schemas.requests import Costs
-from service.computing.errors import Refusal, invalid_request, too_large
+from api_schemas.requests import PortfolioRequest
+from service.computing.errors import Refusal, invalid_request
 from service.computing.limits import Limits
-from service.computing.portfolios.universe import LARGEST, Universe, listed, require_distinct
-from solvers.arrays import Vector
+from service.computing.portfolios.bands import Bands, read_bands
+from service.computing.portfolios.books import Book
+from service.computing.portfolios.outlooks import Outlook
+from service.computing.portfolios.universe import Universe, listed
+from solvers.arrays import Mask, Vector
 from solvers.goals import goalless
-from solvers.holdings.limits import CountLimits
-from solvers.problem import Problem, Rows, Trading
+from solvers.kinks import Hinge, PerWeight, SumLimit
+from solvers.layered import Layered
+from solvers.members import OUTWARDS, tightest
+from solvers.problem import SIDES, Member, Problem, Rows, Side, Trading
+from solvers.risks import Cap, Deviation, Tail
+
+_OF_A_REBALANCE = ("max_turnover", "max_buy", "max_sell", "frozen", "max_trades", "min_trade")
+_SUMS = {"long": Hinge(0.0, 0.0, 1.0), "short": Hinge(0.0, 1.0, 0.0)}
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
-    """Current holdings and undivided trading costs, for all assets, dropped ones included."""
+class Term:
+    """How the request states a limit or a set of bounds: the problem has `offset + unit * given`."""
 
-    current: Vector
-    buy: Vector
-    sell: Vector
-    impact: Vector
+    name: str
+    offset: PerWeight = 0.0
+    unit: float = 1.0
+    label: str | None = None  # the sector or factor
+    has_sides: bool = False  # its fields are min and max
 
-    def costs(self, trades: Vector) -> Vector:
-        return self.buy * np.maximum(trades, 0) - self.sell * np.minimum(trades, 0) + self.impact * trades**2
+    def given(self, ends: PerWeight) -> Vector:
+        return np.atleast_1d((ends - self.offset) / self.unit)
 
 
-def read_book(current: Vector, costs: Costs, universe: Universe) -> Book:
-    buy, sell, impact = (
-        universe.aligned(getattr(costs, name), f"costs.{name}", 0.0, signed=False)
-        for name in ("buy", "sell", "impact")
+def one_number(given: Vector, term: Term) -> float | None:
+    """The value that all have, if they have one, without the rounding that the term's conversion left."""
+    if term.unit == 1 and not np.any(term.offset):
+        return float(given[0]) if given.min() == given.max() else None
+    rounding = 1e-15 * (float(np.abs(term.offset).max()) / abs(term.unit) + abs(given[0]))
+    if np.ptp(given) > rounding:
+        return None
+    return float(f"{given[0]:.12g}") if abs(given[0]) > rounding else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    bands: Sequence[Bands]  # the rows, in order
+    others: Sequence[Term]  # the limits after the rows
+    bounds: dict[str, Term]
+
+    def of_limit(self, limit: int) -> Term:
+        for each in self.bands:
+            if limit < each.matrix.count:
+                label = each.labels[limit] if each.labels else None
+                return Term(each.name, float(each.offsets[limit]), each.unit, label, each.has_sides)
+            limit -= each.matrix.count
+        return self.others[limit]
+
+
+def constrained(
+    request: PortfolioRequest, outlook: Outlook, book: Book | None, extra: Sequence[Bands], limits: Limits
+) -> tuple[Problem, Terms]:
+    """`extra` are the goal's own rows."""
+    constraints, universe, size = request.constraints, outlook.universe, len(outlook.universe.kept)
+    for name in () if book else _OF_A_REBALANCE:
+        if getattr(constraints, name) not in (None, []):
+            raise invalid_request(f"constraints.{name}", f"{name} needs current holdings: use /v1/rebalance.")
+    bands = [*read_bands(constraints, outlook, limits), *extra]
+    members, bounds = _bounds(constraints, outlook, book)
+    lower, upper = (tightest(members, side, size) for side in SIDES)
+    problem = replace(
+        goalless(_rows(bands, size), lower, upper),
+        max_gross=math.inf if constraints.max_gross is None else constraints.max_gross,
+        sums=tuple(
+            SumLimit(name, hinge, most)
+            for name, hinge in _SUMS.items()
+            if (most := getattr(constraints, f"max_{name}")) is not None
+        ),
+        caps=_caps(constraints, outlook),
     )
-    return Book(current, buy, sell, impact)
-
-
-def row_names(constraints: Constraints) -> list[str]:
-    names = [row.name or f"linear[{position}]" for position, row in enumerate(constraints.linear)]
-    return names if constraints.budget is None else ["budget", *names]
-
-
-def constrained(constraints: Constraints, universe: Universe, limits: Limits) -> Problem:
-    rows = len(constraints.linear)
-    if rows > limits.max_linear_constraints or rows * len(universe.names) > limits.max_cells:
-        most = min(limits.max_linear_constraints, limits.max_cells // len(universe.names))
-        raise too_large(
-            "constraints.linear",
-            f"There are {rows:,} linear constraints; the limit for these assets is {most:,}.",
+    if request.borrow_cost is not None:
+        rates = (
+            universe.vector(request.borrow_cost, "borrow_cost", 0.0, signed=False) * outlook.rates.of_return
         )
-    require_distinct([row.name for row in constraints.linear if row.name], "constraints.linear")
-    lower = universe.aligned(constraints.min_weight, "constraints.min_weight", -math.inf)
-    upper = universe.aligned(constraints.max_weight, "constraints.max_weight", math.inf)
-    if len(universe.kept) < len(universe.names):
-        _refuse_bounds_on_dropped(constraints.min_weight, lower > 0, "min_weight", universe)
-        _refuse_bounds_on_dropped(constraints.max_weight, upper < 0, "max_weight", universe)
+        problem = replace(problem, hinges=(Hinge(0.0, rates, 0.0),))
+    forced = float(np.abs(book.forced_sales(universe)).sum()) if book else 0.0
+    if book:
+        most = math.inf if constraints.max_turnover is None else constraints.max_turnover
+        problem = replace(_with_costs(problem, book, universe), max_turnover=most - forced)
+    others = [Term(f"max_{each.name}", -forced * (each.name == "turnover")) for each in problem.all_sums]
+    others += [Term(f"max_{cap.name}", unit=_unit_of(cap.name, outlook)) for cap in problem.caps]
+    members = [*_members_of_limits(problem, bands, others, constraints.relax), *members]
+    return replace(problem, members=tuple(members)), Terms(bands, others, bounds)
+
+
+def _rows(bands: Sequence[Bands], size: int) -> Rows:
+    if not bands:
+        return Rows.budget(size, None)
+    lower, upper = (np.concatenate(ends) for ends in zip(*(each.ends for each in bands), strict=True))
+    return Rows(Layered.stacked([each.matrix for each in bands]).simplest(), lower, upper)
+
+
+def _members_of_limits(
+    problem: Problem, bands: Sequence[Bands], others: list[Term], relax: list[str]
+) -> list[Member]:
+    """`relax` may name a whole field, such as `sectors`, whose entries then give way as one."""
+    names = [each.field if each.field in relax and each.name not in relax else each.name for each in bands]
+    counts = [each.matrix.count for each in bands] + [1] * len(others)
+    members, first = [], 0
+    for name, count in zip(names + [term.name for term in others], counts, strict=True):
+        for side, ends in zip(SIDES, problem.limit_ends, strict=True):
+            if limits := [at for at in range(first, first + count) if math.isfinite(ends[at])]:
+                members.append(Member(name, side, tuple(limits)))
+        first += count
+    return members
+
+
+def _unit_of(cap: str, outlook: Outlook) -> float:
+    return 1.0 if cap == "cvar" else outlook.rates.of_volatility
+
+
+def _caps(constraints: Constraints, outlook: Outlook) -> tuple[Cap, ...]:
+    measures: dict[str, tuple[Callable[[str, bool], Deviation | Tail], bool]] = {
+        "volatility": (outlook.deviation, False),
+        "tracking_error": (outlook.deviation, True),
+        "cvar": (outlook.tail, False),
+    }
+    return tuple(
+        Cap(name, measure(f"constraints.max_{name}", relative), most * _unit_of(name, outlook))
+        for name, (measure, relative) in measures.items()
+        if (most := getattr(constraints, f"max_{name}")) is not None
+    )
+
+
+def _bounds(
+    constraints: Constraints, outlook: Outlook, book: Book | None
+) -> tuple[list[Member], dict[str, Term]]:
+    universe, members, terms = outlook.universe, [], {}
+    current = book.current if book else np.zeros(len(universe.names))
+
+    def add(name: str, side: Side, given: Vector, centre: Vector, unit: float = 1.0) -> None:
+        """`given` and `centre` have every asset."""
+        bounds = centre + unit * given
+        _refuse_bounds_on_dropped(constraints, name, OUTWARDS[side] * bounds < 0, universe)
+        members.append(Member(name, side, bounds=bounds[universe.kept]))
+        terms[name] = Term(name, centre[universe.kept], unit)
+
+    def read(name: str, neutral: float, signed: bool = True) -> Vector:
+        return universe.aligned(getattr(constraints, name), f"constraints.{name}", neutral, signed)
+
     if constraints.long_only:
-        lower = np.maximum(lower, 0)
-    problem = goalless(_rows(constraints, universe), lower[universe.kept], upper[universe.kept])
-    return problem if constraints.max_gross is None else replace(problem, max_gross=constraints.max_gross)
+        add("long_only", "min", 0 * current, 0 * current)
+    for side in SIDES:
+        if getattr(constraints, name := f"{side}_weight") is not None:
+            add(name, side, read(name, OUTWARDS[side] * math.inf), 0 * current)
+        if getattr(constraints, name := f"{side}_active_weight") is not None:
+            benchmark = universe.spread(outlook.benchmark(f"constraints.{name}"))
+            add(name, side, read(name, OUTWARDS[side] * math.inf), benchmark)
+        if getattr(constraints, name := "max_sell" if side == "min" else "max_buy") is not None:
+            add(name, side, read(name, math.inf, signed=False), current, OUTWARDS[side])
+        if constraints.frozen:
+            room = np.full(len(current), math.inf)
+            room[universe.positions(constraints.frozen, "constraints.frozen")] = 0
+            add("frozen", side, room, current, OUTWARDS[side])
+    return members, terms
 
 
 def _refuse_bounds_on_dropped(
-    given: object, excludes_zero: np.typing.NDArray[np.bool_], name: str, universe: Universe
+    constraints: Constraints, name: str, excludes_zero: Mask, universe: Universe
 ) -> None:
-    """One number for all is taken to mean the assets that remain; a bound on a named asset is binding."""
+    """One bound for all weights is taken to mean the assets that remain; any other is binding."""
+    if len(universe.kept) == len(universe.names):
+        return
     excludes_zero[universe.kept] = False
+    given, is_on_trades = getattr(constraints, name), not name.endswith("_weight")
     names = [universe.names[position] for position in excludes_zero.nonzero()[0]]
     names = [
-        asset for asset in names if isinstance(given, list) or (isinstance(given, dict) and asset in given)
+        asset
+        for asset in names
+        if is_on_trades or isinstance(given, list) or (isinstance(given, dict) and asset in given)
     ]
     if names:
+        advice = (
+            "Name it in constraints.frozen to keep it, or lift that limit."
+            if is_on_trades
+            else "Remove that bound."
+        )
         detail = (
-            f"{name} needs a position in {listed(names)}, which has missing values and was dropped. "
-            "Remove that bound."
+            f"{name} needs a position in {listed(names)}, which has missing values and was dropped. {advice}"
         )
         raise Refusal(
             "infeasible", detail, conflicts=[Conflict(constraint=name, assets=names, message=detail)]
         )
 
 
-def _rows(constraints: Constraints, universe: Universe) -> Rows:
-    rows = Rows.budget(len(universe.kept), constraints.budget)
-    if constraints.linear:
-        matrix = [
-            _coefficients(row, f"constraints.linear.{position}", universe)
-            for position, row in enumerate(constraints.linear)
-        ]
-        lower = [-math.inf if row.min is None else row.min for row in constraints.linear]
-        upper = [math.inf if row.max is None else row.max for row in constraints.linear]
-        rows = Rows(
-            np.vstack([rows.matrix, *matrix]), np.append(rows.lower, lower), np.append(rows.upper, upper)
-        )
-    if np.maximum(rows.lower, -rows.upper).max(initial=0) > LARGEST:
-        raise invalid_request(
-            "constraints", f"The budget, or a linear constraint's limit, is larger than {LARGEST:g} in size."
-        )
-    return rows
-
-
-def _coefficients(row: LinearConstraint, field: str, universe: Universe) -> Vector:
-    if row.assets is None:
-        return universe.vector(row.coefficients, f"{field}.coefficients", 0.0)
-    require_distinct(row.assets, f"{field}.assets")
-    coefficients = np.zeros(len(universe.names))
-    coefficients[universe.positions(row.assets, f"{field}.assets")] = 1
-    return coefficients[universe.kept]
-
-
-def _forced_sales(book: Book, universe: Universe) -> Vector:
-    """The trades that close the positions in dropped assets."""
-    trades = -book.current
-    trades[universe.kept] = 0
-    return trades
-
-
-def with_trading(
-    problem: Problem, book: Book, horizon: float, max_turnover: float | None, universe: Universe
-) -> Problem:
-    kept, forced = universe.kept, _forced_sales(book, universe)
-    current, impact = book.current[kept], book.impact[kept] / horizon
+def _with_costs(problem: Problem, book: Book, universe: Universe) -> Problem:
+    current = book.current[universe.kept]
+    buy, sell, impact, power = (
+        costs[universe.kept] / book.horizon for costs in (book.buy, book.sell, book.impact, book.power_impact)
+    )
     return replace(
         problem.with_ridge(impact),
         linear=problem.linear + 2 * impact * current,
-        constant=float(impact @ current**2 + book.costs(forced).sum() / horizon),
-        trading=Trading(current, book.buy[kept] / horizon, book.sell[kept] / horizon),
-        max_turnover=math.inf if max_turnover is None else max_turnover - float(np.abs(forced).sum()),
+        constant=float(impact @ current**2 + book.costs(book.forced_sales(universe)).sum() / book.horizon),
+        trading=Trading(current, buy, sell, power if power.any() else None),
     )
-
-
-def count_limits(constraints: Constraints, book: Book | None, universe: Universe) -> CountLimits | None:
-    max_trades, min_trade = constraints.max_trades, constraints.min_trade or 0.0
-    if book is None:
-        for name in ("max_turnover", "max_trades", "min_trade"):
-            if getattr(constraints, name) is not None:
-                raise invalid_request(
-                    f"constraints.{name}", f"{name} needs current holdings: use /v1/rebalance."
-                )
-    elif (forced := _forced_sales(book, universe)).any():
-        sizes = np.abs(forced[forced != 0])
-        max_trades = None if max_trades is None else max_trades - len(sizes)
-        if (max_trades or 0) < 0 or sizes.min() < min_trade:
-            name, needed = (
-                ("min_trade", float(sizes.min())) if sizes.min() < min_trade else ("max_trades", len(sizes))
-            )
-            names = [universe.names[position] for position in forced.nonzero()[0]]
-            detail = (
-                f"{listed(names)} must be sold, having been dropped for missing values. That alone "
-                f"needs a {name} of {needed:g}."
-            )
-            raise Refusal(
-                "infeasible", detail, conflicts=[Conflict(constraint=name, assets=names, message=detail)]
-            )
-    limits = CountLimits(constraints.max_holdings, constraints.min_position or 0.0, max_trades, min_trade)
-    return None if limits == CountLimits() else limits

@@ -38,5 +38,5 @@ def fit_formulation(
     return fit, SolverReport(
         algorithm=formulation.request.solver.algorithm,
         iterations=effort.iterations,
-        seconds=time.perf_counter() - began,
+        seconds=time.perf_counter() - began + formulation.seconds,
     )

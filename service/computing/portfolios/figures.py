@@ -6,8 +6,10 @@ from dataclasses import asdict
 import numpy as np
 
 from api_schemas.metrics import Metrics, ScenarioRisk, Tracking
+from service.computing.portfolios.outlooks import Outlook
 from solvers.arrays import Vector
-from solvers.metrics import Risk, ratio, tracking_figures, weight_diversification
+from solvers.metrics import Risk, TrackingFigures, ratio, tracking_figures, weight_diversification
+from solvers.risks import tail_figures, tail_shares
 
 
 def yearly(value: float | None, periods_per_year: float | None, power: float) -> float | None:
@@ -15,16 +17,14 @@ def yearly(value: float | None, periods_per_year: float | None, power: float) ->
     return None if value is None or periods_per_year is None else float(value * periods_per_year**power)
 
 
-def portfolio_metrics(
-    weights: Vector,
-    risk: Risk | None,
-    expected: float | None,
-    risk_free: float,
-    periods_per_year: float | None,
-) -> Metrics:
+def portfolio_metrics(weights: Vector, risk: Risk | None, outlook: Outlook) -> Metrics:
     long, short = float(np.maximum(weights, 0).sum()), float(np.maximum(-weights, 0).sum())
-    volatility = risk.volatility if risk else None
-    sharpe = None if expected is None else ratio(expected - risk_free, volatility or 0.0)
+    volatility, periods_per_year = risk.volatility if risk else None, outlook.rates.year
+    expected = outlook.return_of(weights, outlook.reward) if outlook.reward else None
+    sharpe = None if expected is None else ratio(expected - outlook.risk_free, volatility or 0.0)
+    cvar = value_at_risk = None
+    if (earned := outlook.outcomes(weights)) is not None:
+        cvar, value_at_risk = tail_figures(-earned, tail_shares(np.ones(len(earned)), outlook.confidence))
     return Metrics(
         holdings=int(np.count_nonzero(weights)),
         long_exposure=long,
@@ -39,11 +39,16 @@ def portfolio_metrics(
         diversification_ratio=risk.diversification_ratio if risk else None,
         weight_diversification=weight_diversification(weights),
         risk_diversification=risk.risk_diversification if risk else None,
+        cvar=cvar,
+        value_at_risk=value_at_risk,
     )
 
 
 def tracking_metrics(portfolio: Vector, benchmark: Vector, periods_per_year: float | None) -> Tracking:
-    figures = tracking_figures(portfolio, benchmark)
+    return as_tracking(tracking_figures(portfolio, benchmark), periods_per_year)
+
+
+def as_tracking(figures: TrackingFigures, periods_per_year: float | None) -> Tracking:
     return Tracking(
         **asdict(figures),
         annualized_mean_difference=yearly(figures.mean_difference, periods_per_year, 1),
@@ -52,7 +57,10 @@ def tracking_metrics(portfolio: Vector, benchmark: Vector, periods_per_year: flo
     )
 
 
-def scenario_risk(pnl: Vector, probabilities: Vector | float) -> ScenarioRisk:
+def scenario_risk(pnl: Vector, probabilities: Vector | float, confidence: float) -> ScenarioRisk:
+    cvar, value_at_risk = tail_figures(
+        -pnl, tail_shares(np.broadcast_to(probabilities, len(pnl)), confidence)
+    )
     mean = float(np.sum(probabilities * pnl))
     worst = int(np.where(np.asarray(probabilities) > 0, pnl, np.inf).argmin())
     return ScenarioRisk(
@@ -61,5 +69,7 @@ def scenario_risk(pnl: Vector, probabilities: Vector | float) -> ScenarioRisk:
         volatility=math.sqrt(np.sum(probabilities * (pnl - mean) ** 2)),
         worst=float(pnl[worst]),
         worst_scenario=worst,
+        cvar=cvar,
+        value_at_risk=value_at_risk,
         pnl=pnl.tolist(),
     )

@@ -1,95 +1,77 @@
 """A request and its market as a `Mandate`, with the names needed to speak of it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
+from api_schemas.answers import Relaxed
 from api_schemas.base import Notice
-from api_schemas.objectives import TargetReturn
 from api_schemas.requests import HedgeRequest, OptimizeRequest, RebalanceRequest, TrackRequest
 from service.computing.context import Context
-from service.computing.errors import invalid_request
-from service.computing.portfolios.constraints import (
-    Book,
-    constrained,
-    count_limits,
-    read_book,
-    row_names,
-    with_trading,
-)
-from service.computing.portfolios.goals import objective_goal, required_mean, return_target, tracking_goal
-from service.computing.portfolios.market import (
-    Market,
-    ObservedMarket,
-    ScenarioMarket,
-    load_market,
-    load_scenarios,
-)
+from service.computing.portfolios.books import Book
+from service.computing.portfolios.constraints import Terms, constrained
+from service.computing.portfolios.counts import count_limits
+from service.computing.portfolios.doubts import doubts_of_request
+from service.computing.portfolios.goals import Aim
+from service.computing.portfolios.kinds import kind_of
+from service.computing.portfolios.market import Market
+from service.computing.portfolios.outlooks import Outlook
 from service.computing.portfolios.penalties import inert_penalty, read_penalty, read_selection
+from service.computing.portfolios.slips import slips_of_unit
 from solvers.arrays import Vector
-from solvers.goals import Goal
 from solvers.mandate import Mandate
 
 Request = OptimizeRequest | TrackRequest | HedgeRequest | RebalanceRequest
-
-TARGET_ROW = "objective.target"
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
     request: Request
-    market: Market
+    outlook: Outlook
+    aim: Aim
     mandate: Mandate
-    row_names: list[str]
+    terms: Terms
     book: Book | None  # when rebalancing
     spreads: Vector | None  # when hedging
     warnings: tuple[Notice, ...]
+    relaxed: tuple[Relaxed, ...] = ()
+    seconds: float = 0.0  # that the engine took to relax it
+
+    @property
+    def market(self) -> Market:
+        return self.outlook.market
+
+    @property
+    def rests_on_covariance(self) -> bool:
+        is_risk_baseline = "risk_parity" in getattr(getattr(self.request, "objective", None), "type", "")
+        weighs_variance = self.aim.score in ("variance", "utility", "sharpe") and self.aim.risk_aversion > 0
+        return weighs_variance or is_risk_baseline or bool(self.mandate.base.deviations)
 
 
 def market_of(request: Request, context: Context) -> Market:
-    if isinstance(request, HedgeRequest):
-        return load_scenarios(request, context)
-    benchmark = None if isinstance(request, OptimizeRequest) else request.benchmark
-    return load_market(request.data, request.estimator, benchmark, context)
+    return kind_of(request).market(request, context)
 
 
-def formulate(request: Request, market: Market, context: Context) -> Formulation:
-    """The request's own `data` is not read, so one request can be formulated on many windows."""
-    universe, constraints = market.universe, request.constraints
-    base, names = constrained(constraints, universe, context.limits), row_names(constraints)
-    book = spreads = selection = None
-    if isinstance(request, RebalanceRequest):
-        book = read_book(universe.aligned(request.current, "current", 0.0), request.costs, universe)
-        base = with_trading(base, book, request.costs.horizon, constraints.max_turnover, universe)
-    limits = count_limits(constraints, book, universe)
-
-    goal: Goal
-    tracks = False
-    if isinstance(request, HedgeRequest):
-        assert isinstance(market, ScenarioMarket)
-        goal = market.replication
-        if request.spreads is not None:
-            spreads = universe.vector(request.spreads, "spreads", 0.0, signed=False)
-    elif not isinstance(request, OptimizeRequest) and request.benchmark is not None:
-        assert isinstance(market, ObservedMarket)
-        if isinstance(request, RebalanceRequest) and request.objective is not None:
-            raise invalid_request("objective", "Give objective or benchmark, but not both.")
-        goal, tracks = tracking_goal(market, request.loss), True
-    else:
-        assert not isinstance(market, ScenarioMarket)
-        assert not isinstance(request, TrackRequest)
-        if isinstance(request, RebalanceRequest) and request.loss is not None:
-            raise invalid_request("loss", "loss goes with benchmark.")
-        goal = objective_goal(
-            request.objective, market, constraints.budget, request.risk_free, context.deadline
-        )
-        if isinstance(request.objective, TargetReturn):
-            mean = required_mean(market, "target_return")
-            target = return_target(request.objective, mean, base.trading.current if base.trading else None)
-            base, names = replace(base, rows=base.rows.with_row(mean, target, target)), [*names, TARGET_ROW]
-
-    penalty = read_penalty(request.penalty, universe, tracks, spreads) if request.penalty else None
-    if not isinstance(request, HedgeRequest) and request.selection:
-        selection = read_selection(request.selection, request.penalty, market, constraints.budget)
-    warnings = (*market.warnings, *inert_penalty(penalty, base, constraints.budget))
-    return Formulation(
-        request, market, Mandate(base, goal, penalty, limits, selection), names, book, spreads, warnings
+def stated(
+    request: Request, market: Market, context: Context, aimed: Callable[[Aim, Outlook], Aim] | None = None
+) -> Formulation:
+    """Before any constraint is relaxed. `aimed` changes what the request itself aims for."""
+    setting = kind_of(request).setting(request, market, context)
+    outlook, book, constraints = setting.outlook, setting.book, request.constraints
+    aim = aimed(setting.aim, outlook) if aimed else setting.aim
+    base, terms = constrained(request, outlook, book, aim.rows, context.limits)
+    limits = count_limits(request, book, market.universe)
+    penalty = selection = None
+    if request.penalty:
+        tracks = aim.relative and outlook.benchmark_weights is None
+        penalty = read_penalty(request.penalty, market.universe, tracks, setting.spreads)
+    if setting.selection:
+        selection = read_selection(setting.selection, request.penalty, outlook, aim, constraints.budget)
+    warnings = (
+        *market.warnings,
+        *outlook.notices,
+        *slips_of_unit(request, outlook, book),
+        *doubts_of_request(request, outlook, aim, base),
+        *inert_penalty(penalty, base, constraints.budget),
     )
+    mandate = Mandate(base, aim.goal, penalty, limits, selection)
+    return Formulation(request, outlook, aim, mandate, terms, book, setting.spreads, warnings)

@@ -1,7 +1,7 @@
 """What a request's data says about the assets, whatever form it came in."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -12,11 +12,12 @@ from api_schemas.data import Data, Estimator
 from api_schemas.requests import Benchmark, HedgeRequest
 from service.computing.context import Context
 from service.computing.errors import invalid_request
-from service.computing.portfolios.history import History, read_history
-from service.computing.portfolios.moments import read_covariance, read_factor_model, require_finite
+from service.computing.portfolios.history import History, read_history, without_usable_data
+from service.computing.portfolios.moments import require_finite
+from service.computing.portfolios.risk_models import GivenMarket, given_market, stored_model
 from service.computing.portfolios.tables import inline_table, require_few_cells, stored_part
 from service.computing.portfolios.universe import LARGEST, Universe, asset_names
-from service.computing.table import Table
+from service.computing.table import RiskModel, Table
 from solvers import estimators
 from solvers.arrays import Indices, Matrix, Vector
 from solvers.estimators import Covariance
@@ -28,21 +29,12 @@ _REMEMBERED_PER_DATASET = 4
 
 
 @dataclass(frozen=True, eq=False)
-class GivenMarket:
-    """A covariance or factor model, with or without a mean."""
-
-    universe: Universe
-    covariance: Quadratic
-    mean: Vector | None
-    warnings: tuple[Notice, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class ObservedMarket:
     """A history. Each estimate is made when it is first needed."""
 
     history: History
     estimator: Estimator = field(default=_DEFAULT_ESTIMATOR)
+    factor_names: tuple[str, ...] = ()
 
     @property
     def universe(self) -> Universe:
@@ -70,23 +62,34 @@ class ObservedMarket:
                 return estimators.oas(returns)
             case "ewma":
                 return estimators.ewma(returns, self.estimator.half_life or len(returns) / 4)
+            case "adaptive":
+                return estimators.adaptive(returns, self.history.periods_per_year)
             case "ledoit_wolf":
                 return estimators.ledoit_wolf(returns)
 
     @cached_property
     def mean_estimate(self) -> tuple[Vector, float]:
         """The mean, and its shrinkage."""
-        mean = self.history.returns.mean(axis=0)
+        mean = estimators.sample_mean(self.history.returns)
         if self.estimator.mean == "sample":
             return mean, 0.0
         floor = -math.inf if self.estimator.mean_floor is None else self.estimator.mean_floor
-        return estimators.james_stein(mean, self.covariance, len(self.history.returns), floor)
+        return estimators.james_stein(
+            mean, self.covariance, estimators.value_counts(self.history.returns), floor
+        )
 
     @cached_property
     def replication(self) -> Replication:
         """Following the benchmark, with the squared loss."""
         assert self.history.benchmark is not None
-        return _replication(self.history.returns, self.history.benchmark, 1 / len(self.history.returns))
+        return replication_of(self.history.returns, self.history.benchmark, 1 / len(self.history.returns))
+
+    @cached_property
+    def constants(self) -> list[str]:
+        """The columns that never vary."""
+        names, idle = self.universe.kept_names, self.universe.idle
+        found = (names[column] for column in estimators.constant_columns(self.history.returns).nonzero()[0])
+        return [name for name in found if name not in idle]
 
     def window(self, rows: slice | Indices) -> "ObservedMarket":
         return ObservedMarket(self.history.window(rows), self.estimator)
@@ -99,11 +102,12 @@ class ScenarioMarket:
     universe: Universe
     replication: Replication  # of minus the exposure
     warnings: tuple[Notice, ...] = ()
+    history: None = None
 
     def window(self, rows: slice) -> "ScenarioMarket":
         whole = self.replication
         chances = np.broadcast_to(whole.probabilities, len(whole.target))[rows]
-        part = _replication(whole.returns[rows], whole.target[rows], chances / chances.sum())
+        part = replication_of(whole.returns[rows], whole.target[rows], chances / chances.sum())
         return ScenarioMarket(self.universe, part)
 
 
@@ -113,50 +117,59 @@ Market = GivenMarket | ObservedMarket | ScenarioMarket
 _remembered: WeakKeyDictionary[Table, dict[object, ObservedMarket]] = WeakKeyDictionary()
 
 
-def _replication(returns: Matrix, target: Vector, probabilities: Vector | float) -> Replication:
+def replication_of(returns: Matrix, target: Vector, probabilities: Vector | float) -> Replication:
     return Replication(returns, target, probabilities, estimators.gram(returns, probabilities))
 
 
 def load_market(
-    data: Data, estimator: Estimator | None, benchmark: Benchmark | None, context: Context
+    data: Data,
+    estimator: Estimator | None,
+    benchmark: Benchmark | None,
+    context: Context,
+    year: float | None = None,
+    frozen: tuple[str, ...] = (),
 ) -> GivenMarket | ObservedMarket:
-    if data.dataset is not None:
-        return _stored_market(
-            context.load_dataset(data.dataset), data, estimator or _DEFAULT_ESTIMATOR, benchmark
-        )
-    warnings: tuple[Notice, ...] = ()
-    if data.covariance is not None:
-        universe, covariance, warnings = read_covariance(data, data.covariance, context.limits)
-    elif data.factor_model is not None:
-        universe, covariance = read_factor_model(data, data.factor_model, context.limits)
+    """`year` replaces the dates' periods in a year. `frozen` holdings are kept even if they have no data."""
+    stored = None if data.dataset is None else context.load_dataset(data.dataset)
+    if isinstance(stored, RiskModel):
+        market = stored_model(stored, data, context.limits)
+    elif data.covariance is not None or data.factor_model:
+        market = given_market(data, context.limits)
     else:
-        history = read_history(inline_table(data, context.limits), benchmark, data.missing)
-        return ObservedMarket(history, estimator or _DEFAULT_ESTIMATOR)
+        return _observed_market(
+            stored, data, estimator or _DEFAULT_ESTIMATOR, benchmark, year, frozen, context
+        )
     if benchmark is not None:
         raise invalid_request(
-            "data", "Tracking a benchmark needs a history: send data.returns, data.prices or data.dataset."
+            "data",
+            "A benchmark's returns need a history: send data.returns, data.prices or data.dataset. With a "
+            "covariance or a factor model, give the index as benchmark_weights.",
         )
     if estimator is not None:
-        warnings += (
-            Notice(code="option_inert", message="estimator has no effect, as the data is not a history."),
-        )
-    return GivenMarket(
-        universe,
-        covariance,
-        None if data.mean is None else universe.vector(data.mean, "data.mean", None),
-        warnings,
-    )
+        inert = Notice(code="option_inert", message="estimator has no effect, as the data is not a history.")
+        market = replace(market, warnings=(*market.warnings, inert))
+    return market.with_idle(frozen)
 
 
-def _stored_market(
-    table: Table, data: Data, estimator: Estimator, benchmark: Benchmark | None
+def _observed_market(
+    stored: Table | None,
+    data: Data,
+    estimator: Estimator,
+    benchmark: Benchmark | None,
+    year: float | None,
+    frozen: tuple[str, ...],
+    context: Context,
 ) -> ObservedMarket:
-    markets = _remembered.setdefault(table, {})
+    def table() -> Table:
+        return stored_part(stored, data, benchmark) if stored else inline_table(data, context.limits)
+
+    idle = without_usable_data(table(), frozen, data.missing) if frozen else ()
+    markets = _remembered.setdefault(stored, {}) if stored else {}
     series = tuple(benchmark) if isinstance(benchmark, list) else benchmark
-    key = data.start, data.end, data.missing, tuple(data.assets or ()), estimator, series
-    market = markets.pop(key, None) or ObservedMarket(
-        read_history(stored_part(table, data, benchmark), benchmark, data.missing), estimator
-    )
+    key = data.start, data.end, data.missing, tuple(data.assets or ()), estimator, series, year, idle
+    if not (market := markets.pop(key, None)):
+        history = read_history(table(), benchmark, data.missing, idle)
+        market = ObservedMarket(replace(history, periods_per_year=year) if year else history, estimator)
     markets[key] = market
     if len(markets) > _REMEMBERED_PER_DATASET:
         del markets[next(iter(markets))]
@@ -182,7 +195,7 @@ def load_scenarios(request: HedgeRequest, context: Context) -> ScenarioMarket:
             raise invalid_request(
                 "probabilities", f"probabilities add up to {given.sum():.9g}, not 1. Divide each by that sum."
             )
-    return ScenarioMarket(Universe.of(names), _replication(scenarios, -exposure, probabilities))
+    return ScenarioMarket(Universe.of(names), replication_of(scenarios, -exposure, probabilities))
 
 
 def _per_scenario(given: list[float], name: str, scenarios: int) -> Vector:

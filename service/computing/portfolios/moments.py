@@ -10,10 +10,11 @@ from api_schemas.data import Data, FactorModel
 from service.computing.errors import invalid_data, invalid_request, too_large
 from service.computing.limits import Limits
 from service.computing.portfolios.tables import require_few_cells
-from service.computing.portfolios.universe import LARGEST, Universe, asset_names, listed
+from service.computing.portfolios.universe import LARGEST, Universe, asset_names, listed, require_distinct
 from solvers.arrays import Matrix
 from solvers.estimators import nearest_semidefinite
-from solvers.quadratic import Dense, Quadratic, cheapest_form
+from solvers.layered import Layered
+from solvers.quadratic import Dense, Factors, LowRank, Quadratic
 
 _ASYMMETRY = 1e-8  # in a correlation; less is the rounding of whatever wrote the matrix
 _INDEFINITE = 1e-11  # in an eigenvalue of the correlations
@@ -52,13 +53,13 @@ def read_covariance(
     return Universe.of(names), Dense(repaired), (Notice(code="covariance_repaired", message=message),)
 
 
-def read_factor_model(data: Data, model: FactorModel, limits: Limits) -> tuple[Universe, Quadratic]:
+def read_factor_model(data: Data, model: FactorModel, limits: Limits) -> tuple[Universe, LowRank]:
     require_few_cells(model.loadings, "data.factor_model.loadings", limits)
     require_few_dense_assets(len(model.factor_covariance), limits)
     universe = Universe.of(asset_names(data.assets, len(model.loadings), limits))
     field = "data.factor_model.factor_covariance"
     _require_square(model.factor_covariance, model.loadings.shape[1], field)
-    factors = [f"factor {position}" for position in range(model.loadings.shape[1])]
+    factors = factor_names(model)
     require_finite(model.loadings, "data.factor_model.loadings", universe.names, factors)
     require_finite(model.factor_covariance, field, factors, factors)
     if fault := _fault(model.factor_covariance, factors):
@@ -67,7 +68,20 @@ def read_factor_model(data: Data, model: FactorModel, limits: Limits) -> tuple[U
         model.specific_variance, "data.factor_model.specific_variance", None, signed=False
     )
     eigenvalues, vectors = np.linalg.eigh(model.factor_covariance)
-    return universe, cheapest_form(model.loadings @ (vectors * np.sqrt(np.maximum(eigenvalues, 0))), specific)
+    root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
+    return universe, LowRank(model.loadings @ root, specific, Factors(Layered.of(model.loadings.T), root))
+
+
+def factor_names(model: FactorModel) -> list[str]:
+    count, field = model.loadings.shape[1], "data.factor_model.factors"
+    if model.factors is None:
+        return [f"factor_{position}" for position in range(count)]
+    if len(model.factors) != count:
+        raise invalid_request(
+            field, f"{field} has {len(model.factors)} names, but the loadings have {count} columns."
+        )
+    require_distinct(model.factors, field)
+    return model.factors
 
 
 def require_finite(matrix: Matrix, field: str, rows: Sequence[str], columns: Sequence[str]) -> None:

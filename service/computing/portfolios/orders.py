@@ -1,63 +1,61 @@
 """Whole-share orders for a rebalance."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from api_schemas.answers import Order, Orders
 from api_schemas.base import Notice
-from api_schemas.requests import OrderOptions, RebalanceRequest
-from service.computing.errors import invalid_data, invalid_request
+from service.computing.errors import invalid_request
+from service.computing.portfolios.books import Book, Dealing
 from service.computing.portfolios.formulation import Formulation
-from service.computing.portfolios.universe import Universe, listed
+from service.computing.portfolios.universe import Universe
 from solvers.arrays import Mask, Vector
+from solvers.engine.scales import row_sizes
 from solvers.holdings.limits import CountLimits
+from solvers.members import OUTWARDS
 from solvers.orders import Rebalance, Unaffordable, round_to_lots
+from solvers.risks import Cap
 
 _MOST_LOTS = 1e15  # beyond, floating point cannot count them
 _TOLERANCE = 1e-9
 
 
-def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, list[Notice]]:
-    """`weights` has every asset, dropped ones included, like `formulation.book`."""
-    request, book, universe = formulation.request, formulation.book, formulation.market.universe
-    assert isinstance(request, RebalanceRequest)
-    assert request.orders
-    assert book
-    base, value = formulation.mandate.base, request.orders.portfolio_value
-    prices, lot_sizes = _prices_and_lots(request.orders, universe, book.current, weights)
-    held = np.nan_to_num(book.current * value / prices)
-    whole = _whole(held, np.minimum(lot_sizes, 1))
-    is_whole = np.abs(held - whole) <= _TOLERANCE * np.abs(held)
+def build_orders(
+    formulation: Formulation, book: Book, dealing: Dealing, weights: Vector, deadline: float
+) -> tuple[Orders, list[Notice]]:
+    """`weights` has every asset, dropped ones included, like `book`."""
+    universe, value, prices, field = formulation.market.universe, dealing.value, dealing.prices, dealing.field
+    _require_prices(dealing, universe, book.current, weights)
+    held = whole = dealing.shares
+    is_whole = np.ones(len(weights), dtype=bool)
+    if held is None or whole is None:
+        held = np.nan_to_num(book.current * value / prices)
+        whole = _whole(held, np.minimum(dealing.lot_sizes, 1))
+        is_whole = np.abs(held - whole) <= _TOLERANCE * np.abs(held)
+        held = np.where(is_whole, whole, held)
     stubs = np.where(is_whole, 0, book.current - whole * prices / value)
-    rebalance = Rebalance(
-        book.current,
-        weights,
-        prices * lot_sizes / value,
-        book.costs,
-        universe.spread(base.lower),
-        universe.spread(base.upper),
-        formulation.mandate.limits or CountLimits(),
-        stubs,
-    )
     try:
-        rounded = round_to_lots(rebalance)
+        rounded = round_to_lots(_rebalance(formulation, book, dealing, weights, stubs, deadline))
     except Unaffordable as failure:
         raise invalid_request(
-            "orders",
+            field,
             "The trading costs cannot be paid: after every possible sale the cash is short by "
             f"{failure.shortfall * value:,.2f}. Check that costs are fractions (0.001 is 10 basis points), "
-            "give orders.prices for more of the holdings, or lower the budget.",
+            f"give {field}.prices for more of the holdings, or lower the budget.",
         ) from None
 
-    trades, after = rounded.trades, book.current + rounded.trades
-    closed = (trades == stubs - book.current) & ((weights != book.current) | (trades != 0))
-    shares = np.where(closed, -whole, rounded.lots * lot_sizes)
-    costs = book.costs(trades) * value
+    trades, after, closed = rounded.trades, book.current + rounded.trades, rounded.closed
+    shares = np.where(closed, -whole, rounded.lots * dealing.lot_sizes)
+    costs = book.costs(trades) * value + dealing.fee * (trades != 0)
     orders = [
         Order(
             asset=universe.names[asset],
+            side="buy" if shares[asset] > 0 else "sell",
             shares=float(shares[asset]),
+            shares_before=float(held[asset]),
+            shares_after=float(held[asset] + shares[asset]),
             price=float(prices[asset]),
             value=float(shares[asset] * prices[asset]),
             cost=float(costs[asset]),
@@ -71,7 +69,45 @@ def build_orders(formulation: Formulation, weights: Vector) -> tuple[Orders, lis
         weights=universe.keyed(after),
         drift=float(np.abs(after - weights).sum()),
     )
-    return answer, _notices(formulation, weights, np.where(closed, 0, after), closed & ~is_whole)
+    return answer, _notices(formulation, book, weights, np.where(closed, 0, after), closed & ~is_whole)
+
+
+def _rebalance(
+    formulation: Formulation, book: Book, dealing: Dealing, weights: Vector, stubs: Vector, deadline: float
+) -> Rebalance:
+    """The mandate's limits, over all assets. What falls short of the budget is cash."""
+    base, universe = formulation.mandate.base, formulation.market.universe
+    first, kept = int(formulation.request.constraints.budget is not None), universe.kept
+    rows = base.rows.layered.csr()[first:]
+    rows = type(rows)((rows.data, kept[rows.indices], rows.indptr), shape=(rows.shape[0], len(weights)))
+
+    def over(cap: Cap) -> Callable[[Vector], tuple[float, Vector]]:
+        def excess(after: Vector) -> tuple[float, Vector]:
+            value, gradient = cap.risk.tangent(after[kept])
+            return value - cap.most, universe.spread(gradient)
+
+        return excess
+
+    sums = []
+    for at, limit in base.sum_limits.items():
+        centre = book.current if np.ndim(limit.hinge.centre) else 0 * weights
+        most = float(formulation.terms.of_limit(at).given(limit.most)[0])
+        sums.append((centre, float(limit.hinge.below), float(limit.hinge.above), most))
+    return Rebalance(
+        book.current,
+        weights,
+        dealing.prices * dealing.lot_sizes / dealing.value,
+        book.costs,
+        universe.spread(base.lower),
+        universe.spread(base.upper),
+        formulation.mandate.limits or CountLimits(),
+        stubs,
+        fee=dealing.fee / dealing.value,
+        rows=(rows, base.rows.lower[first:], base.rows.upper[first:]) if rows.shape[0] else None,
+        sums=sums,
+        caps=[over(cap) for cap in base.caps],
+        deadline=deadline,
+    )
 
 
 def _whole(shares: Vector, units: Vector) -> Vector:
@@ -80,94 +116,88 @@ def _whole(shares: Vector, units: Vector) -> Vector:
     return whole
 
 
-def _named(universe: Universe, among: Mask) -> str:
-    return listed([universe.names[asset] for asset in among.nonzero()[0]])
-
-
-def _prices_and_lots(
-    options: OrderOptions, universe: Universe, current: Vector, weights: Vector
-) -> tuple[Vector, Vector]:
-    prices = universe.aligned(options.prices, "orders.prices", math.nan)
-    lot_sizes = universe.aligned(options.lot_size, "orders.lot_size", 1.0)
-    if (faulty := prices <= 0).any():
-        detail = f"orders.prices must be positive, but is not for {_named(universe, faulty)}."
-        raise invalid_data("orders.prices", detail)
-    if (faulty := np.isnan(prices) & (weights != current)).any():
+def _require_prices(dealing: Dealing, universe: Universe, current: Vector, weights: Vector) -> None:
+    field = dealing.field
+    if (faulty := np.isnan(dealing.prices) & (weights != current)).any():
         detail = (
-            f"orders.prices has no price for {_named(universe, faulty)}. Every asset that trades needs one."
+            f"{field}.prices has no price for {universe.named(faulty)}. Every asset that trades needs one."
         )
-        raise invalid_request("orders.prices", detail)
-    if (faulty := lot_sizes <= 0).any():
-        detail = f"orders.lot_size must be positive, but is not for {_named(universe, faulty)}."
-        raise invalid_request("orders.lot_size", detail)
-    amounts = options.portfolio_value * (np.abs(weights) + np.abs(current))
-    if (faulty := amounts > _MOST_LOTS * prices * lot_sizes).any():
+        raise invalid_request(f"{field}.prices", detail)
+    amounts = dealing.value * (np.abs(weights) + np.abs(current))
+    if (faulty := amounts > _MOST_LOTS * dealing.prices * dealing.lot_sizes).any():
         detail = (
-            f"The position in {_named(universe, faulty)} is more than {_MOST_LOTS:g} lots. "
-            "Check that orders.prices and orders.portfolio_value are in the same currency."
+            f"The position in {universe.named(faulty)} is more than {_MOST_LOTS:g} lots. "
+            f"Check that {field}.prices and the portfolio's value are in the same currency."
         )
-        raise invalid_request("orders", detail)
-    return prices, lot_sizes
+        raise invalid_request(field, detail)
 
 
-def _notices(formulation: Formulation, target: Vector, after: Vector, fractional: Mask) -> list[Notice]:
-    universe, book = formulation.market.universe, formulation.book
-    assert book
-    notices = []
+def _notices(
+    formulation: Formulation, book: Book, target: Vector, after: Vector, fractional: Mask
+) -> list[Notice]:
+    universe, notices = formulation.market.universe, []
     if fractional.any():
         message = (
-            f"current and portfolio_value imply a fraction of a share in {_named(universe, fractional)}, "
-            "which is left when the whole shares are closed. If you hold whole shares, give current as "
-            "shares x price / portfolio_value, unrounded."
+            f"current and portfolio_value imply a fraction of a share in {universe.named(fractional)}, "
+            "which is left when the whole shares are closed. Send the shares that you hold as account, in "
+            "place of current and orders."
         )
         notices.append(Notice(code="fractional_shares", message=message))
     if (extra := (target == book.current) & (after != target)).any():
-        message = f"To pay for the orders and their costs, there is also a sale of {_named(universe, extra)}."
-        notices.append(Notice(code="extra_sales", message=message))
-    if broken := _broken_bounds(formulation, after) + _broken_totals(formulation, after):
         message = (
-            f"After rounding to whole lots, orders.weights misses these constraints: {'; '.join(broken)}. "
-            "The answer's own weights meet them all. Tighten them a little to leave room for rounding."
+            "To pay for the orders and their costs, or to keep them within the constraints, there is also an "
+            f"order for {universe.named(extra)}."
+        )
+        notices.append(Notice(code="extra_sales", message=message))
+    if (
+        broken := _broken_bounds(formulation, after)
+        + _broken_limits(formulation, after)
+        + _broken_counts(formulation, book, after)
+    ):
+        more = f"; and {len(broken) - 10} more" * (len(broken) > 10)
+        message = (
+            "After rounding to whole lots, orders.weights misses these constraints: "
+            f"{'; '.join(broken[:10])}{more}. The answer's own weights meet them all, but no whole lots "
+            "near them were found that do."
         )
         notices.append(Notice(code="rounding_breaks_constraints", message=message))
     return notices
 
 
 def _broken_bounds(formulation: Formulation, after: Vector) -> list[str]:
-    universe, book, base = formulation.market.universe, formulation.book, formulation.mandate.base
-    constraints = formulation.request.constraints
-    assert book
-    trades = after - book.current
-    faults = {
-        "min_weight": after < universe.spread(base.lower) - _TOLERANCE,
-        "max_weight": after > universe.spread(base.upper) + _TOLERANCE,
-        "min_position": (after != 0) & (np.abs(after) < (constraints.min_position or 0) - _TOLERANCE),
-        "min_trade": (trades != 0) & (np.abs(trades) < (constraints.min_trade or 0) - _TOLERANCE),
-    }
-    return [f"{name} for {_named(universe, faulty)}" for name, faulty in faults.items() if faulty.any()]
+    universe, broken = formulation.market.universe, []
+    for member in formulation.mandate.base.members:
+        if member.bounds is not None:
+            faulty = (
+                universe.spread(OUTWARDS[member.side] * (after[universe.kept] - member.bounds)) > _TOLERANCE
+            )
+            broken += [f"{member.name} for {universe.named(faulty)}"] if faulty.any() else []
+    return broken
 
 
-def _broken_totals(formulation: Formulation, after: Vector) -> list[str]:
-    book, rows, constraints = formulation.book, formulation.mandate.base.rows, formulation.request.constraints
-    assert book
-    trades, kept = after - book.current, after[formulation.market.universe.kept]
-    lower = rows.lower.copy()
-    if constraints.budget is not None:
-        lower[0] = -math.inf  # what falls short of the budget is in cash_left and cost
-    values, margins = rows.matrix @ kept, _TOLERANCE * (np.abs(rows.matrix) @ np.abs(kept))
-    broken = [
-        f"{name} is {value:.6g}, " + (f"under {low:.6g}" if value < low else f"over {high:.6g}")
-        for name, value, low, high, margin in zip(
-            formulation.row_names, values, lower, rows.upper, margins, strict=True
-        )
-        if not low - margin <= value <= high + margin
-    ]
-    for name, total in (
-        ("max_gross", np.abs(after).sum()),
-        ("max_turnover", np.abs(trades).sum()),
-        ("max_holdings", np.count_nonzero(after)),
-        ("max_trades", np.count_nonzero(trades)),
+def _broken_limits(formulation: Formulation, after: Vector) -> list[str]:
+    base, kept = formulation.mandate.base, after[formulation.market.universe.kept]
+    (lower, upper), values, broken = base.limit_ends, base.limit_values(kept), []
+    margins = _TOLERANCE * row_sizes(base) * max(float(np.abs(kept).sum()), 1)
+    for limit in ((values < lower - margins) | (values > upper + margins)).nonzero()[0].tolist():
+        term, is_over = formulation.terms.of_limit(limit), values[limit] > upper[limit]
+        # What falls short of the budget is in cash_left and cost.
+        if is_over or limit or formulation.request.constraints.budget is None:
+            value, end = term.given(np.array([values[limit], (upper if is_over else lower)[limit]]))
+            name = f"{term.name} for {term.label}" if term.label else term.name
+            broken.append(f"{name} is {value:.6g}, {'over' if is_over else 'under'} {end:.6g}")
+    return broken
+
+
+def _broken_counts(formulation: Formulation, book: Book, after: Vector) -> list[str]:
+    constraints, universe, broken = formulation.request.constraints, formulation.market.universe, []
+    for count, size, amounts in (
+        ("max_holdings", "min_position", after),
+        ("max_trades", "min_trade", after - book.current),
     ):
-        if (most := getattr(constraints, name)) is not None and total > most + _TOLERANCE:
-            broken.append(f"{name} is {most:g}, and the orders reach {total:.6g}")
+        least = universe.aligned(getattr(constraints, size), f"constraints.{size}", 0.0)
+        if (faulty := (amounts != 0) & (np.abs(amounts) < least - _TOLERANCE)).any():
+            broken.append(f"{size} for {universe.named(faulty)}")
+        if np.count_nonzero(amounts) > (math.inf if (most := getattr(constraints, count)) is None else most):
+            broken.append(f"{count} is {most}, and the orders reach {np.count_nonzero(amounts)}")
     return broken

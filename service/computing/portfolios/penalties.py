@@ -6,7 +6,8 @@ from api_schemas import penalties as wire
 from api_schemas.base import Notice
 from api_schemas.requests import Selection
 from service.computing.errors import invalid_request
-from service.computing.portfolios.market import Market, ObservedMarket, ScenarioMarket
+from service.computing.portfolios.goals import Aim
+from service.computing.portfolios.outlooks import Outlook
 from service.computing.portfolios.universe import LARGEST, Universe
 from solvers import group_selection, penalties
 from solvers.arrays import Vector
@@ -54,7 +55,9 @@ def read_penalty(
                     quantile_lambdas(len(universe.kept), max(given.q or (0.1 if tracks else 0.01), 1e-300)),
                 )
             # Dropped assets are zeros, which take the last lambdas.
-            sequence = universe.aligned(list(given.sequence), "penalty.sequence", None)
+            sequence = universe.aligned(
+                list(given.sequence), "penalty.sequence", given.sequence[-1] if given.sequence else 0.0
+            )
             return penalties.Slope(1.0, sequence[: len(universe.kept)])
 
 
@@ -76,27 +79,27 @@ def inert_penalty(penalty: penalties.Penalty | None, base: Problem, budget: floa
 
 
 def read_selection(
-    given: Selection, penalty: wire.Penalty | None, market: Market, budget: float | None
+    given: Selection, penalty: wire.Penalty | None, outlook: Outlook, aim: Aim, budget: float | None
 ) -> group_selection.Selection:
-    assert not isinstance(market, ScenarioMarket)
     if not isinstance(penalty, wire.Slope):
         raise invalid_request(
             "selection", 'selection works on the groups of SLOPE: set penalty.type to "slope".'
         )
-    benchmark = market.history.benchmark if isinstance(market, ObservedMarket) else None
     if given.type == "slope_mv":
-        if benchmark is not None:
+        if aim.relative:
             raise invalid_request(
                 "selection.type", '"slope_mv" ignores the benchmark: use "slope_slc" for a clone.'
             )
         if given.percentile is not None or given.method is not None:
             raise invalid_request("selection", 'percentile and method go with the type "slope_slc".')
-        return group_selection.LeastVolatile(market.covariance)
-    if benchmark is None or not isinstance(market, ObservedMarket):
+        return group_selection.LeastVolatile(outlook.deviation("slope_mv", False).quadratic)
+    history = outlook.market.history
+    if not aim.relative or outlook.series is None or not history or history.has_gaps:
         raise invalid_request(
-            "selection.type", '"slope_slc" needs a benchmark: use /v1/track, or "slope_mv".'
+            "selection.type",
+            '"slope_slc" needs a benchmark and whole rows of history: use /v1/track, or "slope_mv".',
         )
     percentile = 75.0 if given.percentile is None else given.percentile
     return group_selection.MostCorrelated(
-        market.history.returns, benchmark, percentile, given.method == "refit", bool(budget)
+        history.returns, outlook.series, percentile, given.method == "refit", bool(budget)
     )

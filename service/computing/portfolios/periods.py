@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-import numpy as np
-
+from service.computing.calendars import rows_in_a_year
 from service.computing.errors import invalid_request
 
-# The range of the median gap in days, and the periods in a year.
-_FREQUENCIES = ((5, 8, 52), (13, 16, 26), (27, 33, 12), (87, 95, 4), (178, 187, 2), (360, 371, 1))
+_DATES_COUNTED = 800  # the latest, as calendars change
 _FIRST_DAY = {4: "-01-01", 7: "-01"}  # of a year, and of a month
 
 
@@ -42,14 +40,4 @@ def require_rising(dates: Sequence[str], rows: int) -> None:
 
 
 def periods_per_year(dates: Sequence[str] | None) -> float | None:
-    """None if the spacing is irregular or under a day."""
-    moments = [parse_date(date, "data.dates") for date in (dates or [])[-120:]]
-    if len(moments) < 2:
-        return None
-    gap = float(np.median(np.diff([moment.toordinal() for moment in moments])))
-    if 1 <= gap <= 3:
-        every_day = sum(moment.weekday() == 5 for moment in moments) * sum(
-            moment.weekday() == 6 for moment in moments
-        )
-        return 365 if every_day > len(moments) ** 2 / 100 else 252
-    return next((periods for shortest, longest, periods in _FREQUENCIES if shortest <= gap <= longest), None)
+    return rows_in_a_year([parse_date(date, "data.dates") for date in (dates or [])[-_DATES_COUNTED:]])

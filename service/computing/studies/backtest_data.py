@@ -1,6 +1,8 @@
 """A backtest's history: the assets, the benchmarks, and what may be known in each window."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
@@ -10,12 +12,21 @@ from api_schemas.requests import Benchmark
 from service.computing.context import Context
 from service.computing.errors import invalid_data, invalid_request
 from service.computing.portfolios.history import History, read_history
+from service.computing.portfolios.periods import parse_date
 from service.computing.portfolios.tables import inline_table, stored_part
 from service.computing.portfolios.universe import Universe, listed
 from service.computing.studies.stages import placed
 from service.computing.table import Table
-from solvers.arrays import Matrix, Vector
+from solvers.arrays import Indices, Matrix, Vector
+from solvers.estimators import LEAST_VALUES, value_counts
 from solvers.studies.walk_forward import carried_forward, complete_since
+
+_PERIOD_OF: dict[str, Callable[[datetime], object]] = {
+    "week_end": lambda day: day.isocalendar()[:2],
+    "month_end": lambda day: (day.year, day.month),
+    "quarter_end": lambda day: (day.year, (day.month - 1) // 3),
+    "year_end": lambda day: day.year,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +35,48 @@ class BacktestData:
     earned: Matrix  # by a holding; with prices, the move across a gap is earned when the gap ends
     complete_since: np.typing.NDArray[np.int32]
     benchmarks: dict[str, Vector]  # by strategy
+    year: float | None
+    uses_gaps: bool  # an asset needs only its last return and a few more
 
-    def known_before(self, row: int, window: int, expanding: bool, benchmark: Vector | None) -> History:
-        """The assets that have all of the last `window` rows, on those rows or on all that they share."""
+    def known_before(
+        self, row: int, window: int, expanding: bool, benchmark: Vector | None, frozen: Indices
+    ) -> History:
+        """The assets that have all of the last `window` rows, on those rows or on all that they share.
+
+        Any of the `frozen` that do not are kept too, with returns of zero.
+        """
         whole, since = self.history, self.complete_since[row - 1]
-        eligible = (since <= row - window).nonzero()[0]
-        if not len(eligible):
+        is_eligible, first = since <= row - window, 0 if expanding else row - window
+        if self.uses_gaps:
+            is_eligible = (since < row) & (
+                value_counts(whole.returns[first:row]) >= min(LEAST_VALUES, row - first)
+            )
+        if not is_eligible.any():
             raise invalid_data("data", f"No asset has a return in each of the {window} rows of this window.")
-        rows = slice(int(since[eligible].max()) if expanding else row - window, row)
+        rows = slice(int(since[is_eligible].max()) if expanding and not self.uses_gaps else first, row)
         universe, returns = whole.universe, whole.returns[rows]
-        if len(eligible) < len(since):
-            universe, returns = Universe(universe.names, universe.kept[eligible]), returns.take(eligible, 1)
-        return History(universe, returns, None if benchmark is None else benchmark[rows], None, None)
+        if not is_eligible.all():
+            idle = frozen[~is_eligible[frozen]]
+            assets = np.union1d(is_eligible.nonzero()[0], idle)
+            returns = np.where(is_eligible[assets], returns.take(assets, 1), 0)
+            universe = Universe(
+                universe.names, universe.kept[assets], tuple(universe.kept_names[asset] for asset in idle)
+            )
+        return History(universe, returns, None if benchmark is None else benchmark[rows], None, self.year)
 
-    def gap_notices(self, rows: range, window: int) -> list[Notice]:
+    def rebalancing_rows(self, study: BacktestRequest) -> list[int]:
+        """The first row of each holding period."""
+        rows, dates = range(study.window, len(self.earned)), self.history.dates
+        if not study.schedule:
+            return list(rows[:: study.step])
+        if "step" in study.model_fields_set and study.step != 1:
+            raise invalid_request("schedule", "Give step or schedule, but not both.")
+        if not dates:
+            raise invalid_request("schedule", "schedule needs dates: send data.dates, or use step.")
+        periods = [_PERIOD_OF[study.schedule](parse_date(date, "data.dates")) for date in dates]
+        return [row for row in rows if row == study.window or periods[row] != periods[row - 1]]
+
+    def gap_notices(self, rows: list[int], window: int) -> list[Notice]:
         """Gaps inside an asset's history, such as another market's holidays, can shut it out unnoticed."""
         known, ends = ~np.isnan(self.history.returns), np.array(rows)
         listed_by = known.argmax(axis=0) <= ends[:, None] - window
@@ -48,7 +87,7 @@ class BacktestData:
             f"Gaps kept these assets out of some windows: {listed(names)}. If the gaps are holidays, "
             'set data.missing to "drop_periods".'
         )
-        return [Notice(code="assets_ineligible", message=message)] if names else []
+        return [Notice(code="assets_ineligible", message=message)] if names and not self.uses_gaps else []
 
     def date(self, row: int) -> str | None:
         return self.history.dates[row] if self.history.dates else None
@@ -62,6 +101,8 @@ def read_backtest_data(study: BacktestRequest, context: Context) -> BacktestData
     columns = list(dict.fromkeys(each for each in (study.benchmark, *own.values()) if isinstance(each, str)))
     table = _table(study, columns, context)
     missing = study.data.missing if "missing" in study.data.model_fields_set else "keep"
+    uses_gaps = missing == "use_available"
+    missing = "keep" if uses_gaps else missing
     whole = read_history(table, None, missing)
     if study.window >= len(whole.returns):
         raise invalid_request(
@@ -87,19 +128,24 @@ def read_backtest_data(study: BacktestRequest, context: Context) -> BacktestData
         prices = carried_forward(table.values[:, kept])
         earned = np.where(np.isnan(table.values[1:, kept]), np.nan, prices[1:] / prices[:-1] - 1)
     return BacktestData(
-        replace(whole, universe=universe, returns=returns), earned, complete_since(returns), benchmarks
+        replace(whole, universe=universe, returns=returns),
+        earned,
+        complete_since(returns),
+        benchmarks,
+        study.periods_per_year or whole.periods_per_year,
+        uses_gaps,
     )
 
 
 def _table(study: BacktestRequest, columns: list[str], context: Context) -> Table:
     data = study.data
-    if data.dataset is None:
-        if data.returns is None and data.prices is None:
-            raise invalid_request(
-                "data", "A backtest needs a history: send data.returns, data.prices or data.dataset."
-            )
+    table = None if data.dataset is None else context.load_dataset(data.dataset)
+    if data.returns is not None or data.prices is not None:
         return inline_table(data, context.limits)
-    table = context.load_dataset(data.dataset)
+    if not isinstance(table, Table):
+        raise invalid_request(
+            "data", "A backtest needs a history: send data.returns, data.prices or a dataset of either."
+        )
     if data.assets is not None:
         added = [name for name in columns if name not in data.assets and name in table.assets]
         data = data.model_copy(update={"assets": [*data.assets, *added]})

@@ -10,7 +10,7 @@ from api_schemas.tuning import TuningReport
 from service.computing.context import Context
 from service.computing.errors import invalid_request, too_large
 from service.computing.portfolios.formulation import Formulation
-from service.computing.portfolios.market import GivenMarket
+from service.computing.portfolios.risk_models import GivenMarket
 from service.computing.studies.samples import sample_of
 from solvers.effort import Effort
 from solvers.fit import Fit
@@ -29,6 +29,14 @@ def calibrated(formulation: Formulation, context: Context) -> tuple[Formulation,
             "penalty.bootstrap",
             "The bootstrap resamples a history. Send data.returns, data.prices or data.dataset, or give "
             "penalty.l1 and penalty.l2.",
+        )
+    history = formulation.market.history
+    if formulation.aim.score == "tail" or (history and history.has_gaps):
+        raise invalid_request(
+            "penalty.bootstrap",
+            "The bootstrap measures the errors in means and variances, from whole rows. With CVaR or with "
+            "gaps, give penalty.l1 and penalty.l2, or use a ridge or lasso penalty, whose strength is "
+            "cross-validated.",
         )
     sample, warnings = sample_of(formulation), formulation.warnings
     returns, periods = sample.returns, len(sample.returns)
@@ -49,7 +57,7 @@ def calibrated(formulation: Formulation, context: Context) -> tuple[Formulation,
         l2 = resamples.mean_errors(returns**2, options.variance_quantile, deadline) / 2
     else:
         aversion = unpenalised().risk_aversion if sample.aim == "sharpe" else sample.risk_aversion
-        assert aversion
+        assert aversion is not None
         l1 = np.zeros(returns.shape[1])
         l2 = resamples.variance_errors(returns, options.variance_quantile, deadline) * aversion / 2
         if sample.aim in ("utility", "sharpe"):

@@ -11,14 +11,16 @@ from service.computing.context import Context
 from service.computing.errors import Refusal, invalid_data, invalid_request
 from service.computing.portfolios.efforts import effort_for
 from service.computing.portfolios.explanations import refusal_for
-from service.computing.portfolios.formulation import Formulation, formulate
+from service.computing.portfolios.formulation import Formulation
 from service.computing.portfolios.market import ScenarioMarket
+from service.computing.portfolios.relaxing import formulate
 from service.computing.studies.candidates import candidate, swept
 from service.computing.studies.samples import Sample, first_rows, sample_of
 from service.computing.studies.stages import stage
-from solvers.arrays import Matrix
+from solvers.arrays import Matrix, Vector
 from solvers.failures import NotCovered, SolverFailure, TimeLimit
-from solvers.goals import Goal, Replication
+from solvers.goals import Replication, TailGoal
+from solvers.risks import tail_figures, tail_shares
 from solvers.robust_loss import huber_threshold
 from solvers.studies.sweep import Sweep, relaxed
 
@@ -26,6 +28,7 @@ _FEWEST_FITTED = 3
 _SCORES = {
     "differences": "The loss out of sample, with any trading costs",
     "utility": "risk_aversion/2 times the variance, less the mean, out of sample and with any trading costs",
+    "tail": "The objective with the CVaR of all the rows out of sample, and any trading costs",
     "sharpe": "Minus the Sharpe ratio out of sample, after any trading costs",
 }
 
@@ -49,6 +52,7 @@ def cross_validate(
 ) -> tuple[str, list[Candidate]]:
     """What the scores measure, and the candidates. A fold that has no solution at all is left out."""
     sample, scored, cause = sample_of(formulation), [], "no scenario in it has a probability."
+    universes = []  # with gaps, a fold lacks the assets that came later
     for fold, (first, end) in enumerate(pairwise(fold_edges(formulation, folds))):
         if not (sample.probabilities[:first].any() and sample.probabilities[first:end].any()):
             continue
@@ -57,6 +61,7 @@ def cross_validate(
             sweep = Sweep(relaxed(part.mandate), effort_for(part, context))
             swept(sweep, strengths, stage(context, fold / folds, (fold + 1) / folds))
             scored.append((sweep, slice(first, end)))
+            universes.append(part.market.universe)
         except (NotCovered, TimeLimit):
             raise
         except SolverFailure as failure:
@@ -73,15 +78,15 @@ def cross_validate(
 
     base = formulation.mandate.base
     outcomes, costs = [], []
-    for sweep, rows in scored:
-        portfolios = [sweep.solutions[strength].weights for strength in solved]
+    for (sweep, rows), universe in zip(scored, universes, strict=True):
+        kept = formulation.market.universe.kept
+        portfolios = [universe.spread(sweep.solutions[strength].weights)[kept] for strength in solved]
         outcomes.append([sample.outcomes(weights, rows) for weights in portfolios])
         costs.append(
             np.outer([base.objective(weights) for weights in portfolios], np.ones(rows.stop - rows.start))
         )
-    risk_free = getattr(formulation.request, "risk_free", 0.0)
-    losses = _losses(sample, formulation.mandate.goal, np.hstack(outcomes), np.hstack(costs), risk_free)
     chances = np.concatenate([sample.probabilities[rows] for _, rows in scored])
+    losses = _losses(sample, formulation, np.hstack(outcomes), chances, np.hstack(costs))
     starts = np.cumsum([0] + [rows.stop - rows.start for _, rows in scored[:-1]])
     by_fold = np.add.reduceat(losses * chances, starts, axis=1) / np.add.reduceat(chances, starts)
     scores = dict(zip(solved, (losses @ chances / chances.sum()).tolist(), strict=True))
@@ -94,8 +99,18 @@ def cross_validate(
     return _SCORES.get(sample.aim, "Half the variance out of sample, with any trading costs"), candidates
 
 
-def _losses(sample: Sample, goal: Goal, outcomes: Matrix, costs: Matrix, risk_free: float) -> Matrix:
+def _losses(
+    sample: Sample, formulation: Formulation, outcomes: Matrix, chances: Vector, costs: Matrix
+) -> Matrix:
     """Each strength's loss in each row; their mean is its score."""
+    goal, outlook = formulation.mandate.goal, formulation.outlook
+    risk_free = 0.0 if formulation.aim.relative else outlook.risk_free
+    if isinstance(goal, TailGoal):
+        shares = tail_shares(chances, outlook.confidence)
+        edges = np.array([[tail_figures(-each, shares)[1]] for each in outcomes])
+        beyond = np.maximum(-outcomes - edges, 0) * shares * chances.sum() / np.where(chances > 0, chances, 1)
+        tails: Matrix = goal.tail.scale * (edges + beyond) + costs
+        return tails - outcomes if goal.reward.excess.any() else tails
     if isinstance(goal, Replication):
         if goal.loss == "huber" and goal.threshold is None:
             goal = replace(goal, threshold=min(map(huber_threshold, outcomes)))  # one ruler for all

@@ -22,18 +22,21 @@ from api_schemas.studies import (
 from service.computing.context import Context
 from service.computing.errors import Refusal, invalid_request, too_large
 from service.computing.portfolios.answers import build_answer
+from service.computing.portfolios.doubts import doubts_of_data
 from service.computing.portfolios.efforts import within_time_limit
 from service.computing.portfolios.explanations import refusing_failures
-from service.computing.portfolios.formulation import Formulation, formulate, market_of
+from service.computing.portfolios.formulation import Formulation, market_of
 from service.computing.portfolios.market import ScenarioMarket
+from service.computing.portfolios.relaxing import formulate
 from service.computing.studies import tuning
+from service.computing.studies.holdout import Holdout
 from service.computing.studies.series import fit_series
 from service.computing.studies.stages import placed, require_few_points, require_small_answer, stage
 from solvers.algorithms.finishing import finished
 from solvers.algorithms.homotopy import breakpoints
 from solvers.effort import Effort
 from solvers.fit import Fit, objective_at
-from solvers.goals import FrontierPoint, Replication
+from solvers.goals import FrontierPoint, Replication, TailGoal
 from solvers.penalties import Lasso
 from solvers.studies.strengths import effect_range
 from solvers.studies.sweep import at_strength
@@ -63,7 +66,13 @@ def trace_path(study: PathRequest, context: Context) -> PathAnswer:
         fits = (
             _exact(formulation, tracing) if study.exact else _on_grid(study, formulation, tracing, warnings)
         )
-        points = [_point(study.kind, *fit) for fit in fits]
+        holdout, points, held = Holdout.of(formulation, context), [], np.zeros(formulation.mandate.base.size)
+        for strength, here, fit, report in fits:
+            points.append(point := _point(study.kind, strength, here, fit, report, context))
+            held += fit.solution.weights != 0
+            if holdout and isinstance(point, TrackPoint):
+                point.tracking_out_of_sample = holdout.tracking(_at(holdout.earlier, strength), context)
+        warnings += doubts_of_data(formulation.market, held.nonzero()[0], formulation.rests_on_covariance)
         assert study.request.penalty
         answer = PathAnswer(
             kind=study.kind,
@@ -100,7 +109,7 @@ def _formulated(study: PathRequest, context: Context) -> tuple[Formulation, list
     if request.tuning and study.choose:
         tuning.require_supported(formulation, request.tuning)
     warnings = [*formulation.warnings, *(Notice(code="option_inert", message=message) for message in inert)]
-    return replace(formulation, warnings=()), warnings
+    return replace(formulation, warnings=(), seconds=0.0), warnings
 
 
 def _numbers(formulation: Formulation) -> int:
@@ -133,6 +142,10 @@ def _exact(formulation: Formulation, context: Context) -> _Fits:
     if isinstance(goal, FrontierPoint) or (isinstance(goal, Replication) and goal.loss != "squared"):
         detail = "exact does not cover max_sharpe, target_volatility or a robust loss. Ask for points."
         raise invalid_request("loss" if isinstance(goal, Replication) else "objective", detail)
+    if isinstance(goal, TailGoal) or not mandate.base.is_quadratic:
+        raise invalid_request(
+            "exact", "exact does not cover CVaR, caps on risk or power_impact. Ask for points."
+        )
     if mandate.limits:
         raise invalid_request("constraints", "exact cannot limit holdings or trades. Ask for points.")
     if options.algorithm not in ("auto", "homotopy"):
@@ -161,8 +174,10 @@ def _exact(formulation: Formulation, context: Context) -> _Fits:
         context.report_progress(count / (count + problem.size))
 
 
-def _point(kind: str, strength: float, formulation: Formulation, fit: Fit, report: SolverReport) -> PathPoint:
-    fields: dict[str, Any] = {**vars(build_answer(formulation, fit, report)), "strength": strength}
+def _point(
+    kind: str, strength: float, formulation: Formulation, fit: Fit, report: SolverReport, context: Context
+) -> PathPoint:
+    fields: dict[str, Any] = {**vars(build_answer(formulation, fit, report, context)), "strength": strength}
     if kind == "track":
         fields["returns"] = None
     given, penalty = formulation.request.penalty, formulation.mandate.penalty

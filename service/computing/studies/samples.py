@@ -1,12 +1,11 @@
 """The rows behind a problem, periods or scenarios alike, and what its objective makes of them."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from api_schemas import objectives
 from service.computing.portfolios.formulation import Formulation
+from service.computing.portfolios.goals import Score
 from service.computing.portfolios.market import ObservedMarket, ScenarioMarket
 from solvers.arrays import Matrix, Vector
 from solvers.goals import Replication
@@ -17,31 +16,35 @@ class Sample:
     returns: Matrix
     target: Vector
     probabilities: Vector
-    aim: Literal["differences", "variance", "utility", "sharpe", "baseline"]
+    aim: Score
     risk_aversion: float = 1.0
 
     def outcomes(self, weights: Vector, rows: slice = slice(None)) -> Vector:
-        """The portfolio's returns, less the target's if it follows one."""
+        """The portfolio's returns with its cash, less the target's if it follows one."""
         return self.returns[rows] @ weights - self.target[rows]
 
 
 def sample_of(formulation: Formulation) -> Sample:
-    market, goal = formulation.market, formulation.mandate.goal
-    if isinstance(goal, Replication):
-        chances = np.broadcast_to(goal.probabilities, len(goal.target))
-        return Sample(goal.returns, goal.target, chances, "differences")
-    assert isinstance(market, ObservedMarket)
-    returns = market.history.returns
-    rows = returns, np.zeros(len(returns)), np.full(len(returns), 1 / len(returns))
-    match objective := getattr(formulation.request, "objective", None):
-        case objectives.MeanVariance():
-            return Sample(*rows, "utility", objective.risk_aversion)
-        case objectives.MaxSharpe() | objectives.TargetVolatility():
-            return Sample(*rows, "sharpe")
-        case objectives.RiskParity() | objectives.EqualWeight():
-            return Sample(*rows, "baseline")
-        case _:
-            return Sample(*rows, "variance")
+    market, aim, outlook = formulation.market, formulation.aim, formulation.outlook
+    rows = market.replication if isinstance(market, ScenarioMarket) else aim.goal
+    if isinstance(rows, Replication):
+        return Sample(
+            rows.returns, rows.target, np.broadcast_to(rows.probabilities, len(rows.target)), aim.score
+        )
+    assert market.history
+    returns, cash = market.history.returns, outlook.cash_rate
+    if market.history.has_gaps:  # for scoring alone, a missing return is its row's average
+        known = ~np.isnan(returns)
+        returns = np.where(known, returns, (np.nansum(returns, axis=1) / known.sum(axis=1).clip(1))[:, None])
+    target = np.zeros(len(returns))
+    if aim.relative:
+        target = (
+            np.asarray(outlook.series)
+            if outlook.benchmark_weights is None
+            else returns @ outlook.benchmark_weights
+        )
+    chances = np.full(len(returns), 1 / len(returns))
+    return Sample(returns - cash if cash else returns, target - cash, chances, aim.score, aim.risk_aversion)
 
 
 def first_rows(formulation: Formulation, rows: int) -> ObservedMarket | ScenarioMarket:

@@ -13,8 +13,8 @@ from service.computing.errors import Refusal, invalid_data, invalid_request
 from service.computing.portfolios.efforts import effort_for
 from service.computing.portfolios.explanations import refusing_failures
 from service.computing.portfolios.formulation import Formulation
-from service.computing.portfolios.market import GivenMarket
 from service.computing.portfolios.penalties import needs_tuning
+from service.computing.portfolios.risk_models import GivenMarket
 from service.computing.studies.bootstrap import calibrated
 from service.computing.studies.candidates import candidate, swept
 from service.computing.studies.cross_validation import cross_validate, fold_edges
@@ -91,7 +91,7 @@ def require_supported(formulation: Formulation, method: wire.Tuning) -> None:
         )
     if isinstance(method, wire.CrossValidation):
         fold_edges(formulation, method.folds)
-    elif sample_of(formulation).aim not in ("differences", "variance"):
+    elif formulation.aim.score not in ("differences", "variance"):
         raise invalid_request(
             "tuning.type",
             "information_criterion scores a squared error, so it needs a benchmark, a hedge, min_variance or "

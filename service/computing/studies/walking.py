@@ -6,14 +6,17 @@ import numpy as np
 
 from api_schemas.backtests import BacktestRequest, FailedWindow, Rebalance
 from api_schemas.base import Notice
-from api_schemas.data import Estimator
+from api_schemas.data import Data, Estimator
 from api_schemas.requests import OptimizeRequest, RebalanceRequest, TrackRequest
 from service.computing.context import Context
 from service.computing.errors import Refusal, invalid_request
+from service.computing.portfolios.doubts import doubts_of_data
 from service.computing.portfolios.efforts import effort_for, within_time_limit
 from service.computing.portfolios.explanations import refusing_failures
-from service.computing.portfolios.formulation import formulate
 from service.computing.portfolios.market import ObservedMarket
+from service.computing.portfolios.rates import Rates
+from service.computing.portfolios.relaxing import formulate
+from service.computing.portfolios.second_looks import nothing_traded
 from service.computing.portfolios.universe import listed
 from service.computing.studies.backtest_data import BacktestData
 from service.computing.studies.series import NO_SOLUTION
@@ -25,14 +28,38 @@ from solvers.metrics import risk_of, weight_diversification
 from solvers.problem import Solution
 from solvers.studies.walk_forward import Ledger
 
+Strategy = OptimizeRequest | TrackRequest | RebalanceRequest
+
+_NOT_IN_A_BACKTEST = {
+    "orders": "trades weights, not shares",
+    "account": "trades weights, not shares",
+    "holdout": "is out of sample already",
+}
+
+
+def _with_defaults(request: Strategy, study: BacktestRequest, data: BacktestData) -> Strategy:
+    """What a strategy leaves out it takes from the backtest, in its own unit."""
+    given, universe = request.model_fields_set, data.history.universe
+    rates = request.rates if "rates" in given else study.rates
+    factor = Rates.read(study.rates, data.year).of_return / Rates.read(rates, data.year).of_return
+    defaults: dict[str, object] = {
+        "rates": rates,
+        "risk_free": factor * study.risk_free,
+        "confidence": study.confidence,
+    }
+    if study.borrow_cost is not None:
+        defaults["borrow_cost"] = (
+            factor * universe.aligned(study.borrow_cost, "borrow_cost", 0.0, False)
+        ).tolist()
+    defaults["data"] = Data.model_construct(mean=study.data.mean)
+    return request.model_copy(update={name: value for name, value in defaults.items() if name not in given})
+
 
 class Walk:
     def __init__(self, name: str, study: BacktestRequest, data: BacktestData) -> None:
         self.study, self.data = study, data
-        self.request: OptimizeRequest | TrackRequest | RebalanceRequest = study.strategies[name].request
-        request, universe = self.request, data.history.universe
-        if "risk_free" not in request.model_fields_set:
-            self.request = request.model_copy(update={"risk_free": study.risk_free})
+        self.request = request = _with_defaults(study.strategies[name].request, study, data)
+        universe = data.history.universe
         self.benchmark = data.benchmarks.get(name)
         self.rebalances: list[Rebalance] = []
         self.failures: list[FailedWindow] = []
@@ -42,20 +69,27 @@ class Walk:
         self._notices: dict[str, tuple[int, Notice]] = {}  # the first of each code, with its row
         self._estimator = request.estimator or Estimator()
         self._last: Solution | None = None  # over all assets
-        held = np.zeros(len(universe.kept))
+        held, impact = np.zeros((2, len(universe.kept)))
         if isinstance(request, RebalanceRequest):
-            if request.orders:
-                raise invalid_request("orders", "A backtest trades weights, not shares: leave orders out.")
             held = universe.vector(request.current, "current", 0.0)
+            impact = universe.vector(request.costs.power_impact, "costs.power_impact", 0.0, signed=False)
+        for field, reason in _NOT_IN_A_BACKTEST.items():
+            if getattr(request, field, None):
+                raise invalid_request(field, f"A backtest {reason}: leave {field} out.")
+        frozen = universe.positions(request.constraints.frozen, "constraints.frozen")
+        self._frozen = np.isin(universe.kept, frozen).nonzero()[0]
         if request.periods_per_year not in (None, study.periods_per_year):
             raise invalid_request(
                 "periods_per_year", "Set periods_per_year on the backtest, not on a strategy."
             )
         self._invested = bool(held.any())
-        self.ledger = Ledger(held, len(data.earned) - study.window, study.drift, study.risk_free)
+        risk_free = study.risk_free * Rates.read(study.rates, data.year).of_return
+        borrow = universe.vector(request.borrow_cost, "borrow_cost", 0.0, signed=False)
+        borrow *= Rates.read(request.rates, data.year).of_return
+        self.ledger = Ledger(held, len(data.earned) - study.window, study.drift, risk_free, borrow, impact)
 
-    def advance(self, row: int, context: Context) -> None:
-        """Rebalance before `row`, and hold until the next rebalance."""
+    def advance(self, row: int, end: int, context: Context) -> None:
+        """Rebalance before `row`, and hold until `end`."""
         period, date, universe = row - self.study.window, self.data.date(row), self.data.history.universe
         try:
             with refusing_failures():
@@ -86,17 +120,21 @@ class Walk:
                 weights=named,
             )
         )
-        self.ledger.hold(self.data.earned[row : row + self.study.step])
+        self.ledger.hold(self.data.earned[row:end])
 
     def _choose(self, row: int, context: Context) -> tuple[Vector, float | None]:
         study, request, whole = self.study, self.request, self.data.history.universe
         tracks = getattr(request, "benchmark", None) is not None
-        known = self.data.known_before(row, study.window, study.expanding, self.benchmark if tracks else None)
+        known = self.data.known_before(
+            row, study.window, study.expanding, self.benchmark if tracks else None, self._frozen
+        )
         market, universe = ObservedMarket(known, self._estimator), known.universe
         if isinstance(request, RebalanceRequest):
             request = request.model_copy(update={"current": whole.spread(self.ledger.held).tolist()})
             if not self.ledger.held.any():
-                lifted = request.constraints.model_copy(update={"max_turnover": None, "max_trades": None})
+                lifted = request.constraints.model_copy(
+                    update=dict.fromkeys(("max_turnover", "max_trades", "max_buy", "max_sell"))
+                )
                 request = request.model_copy(update={"constraints": lifted})
         formulation, tuning = tuned(formulate(request, market, context), context)
         start = self._last and replace(self._last, weights=self._last.weights[universe.kept])
@@ -104,7 +142,12 @@ class Walk:
             fit = fit_mandate(formulation.mandate, effort_for(formulation, context), start)
         weights = fit.solution.weights
         self._last = replace(fit.solution, weights=universe.spread(weights))
-        for notice in (*formulation.warnings, *(Notice(code=code, message=text) for code, text in fit.notes)):
+        doubts = doubts_of_data(market, weights.nonzero()[0], formulation.rests_on_covariance)
+        for notice in (
+            *formulation.warnings,
+            *doubts,
+            *(Notice(code=code, message=text) for code, text in fit.notes),
+        ):
             self._notices.setdefault(notice.code, (row, notice))
         risk = risk_of(weights, market.covariance)
         self.diversification.append(
@@ -117,6 +160,16 @@ class Walk:
         said = {
             code: f"First for {data.when(row)}: {each.message}" for code, (row, each) in self._notices.items()
         }
+        later = [each.turnover for each in self.rebalances if each.period != self.first_purchase]
+        costs = getattr(self.request, "costs", None)
+        if (
+            costs
+            and (costs.buy or costs.sell)
+            and self.study.drift
+            and len(later) > 1
+            and not (any(later) or self.failures)
+        ):
+            said["nothing_traded"] = f"In every later window: {nothing_traded(costs.horizon).message}"
         if self.failures:
             said["windows_failed"] = (
                 f"{len(self.failures):,} of {len(self.rebalances):,} windows had no solution and kept the "

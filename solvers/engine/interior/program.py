@@ -60,12 +60,9 @@ class Program:
         for kink in problem.kinks:
             self.costs += on_assets.slopes(kink) * is_asset
         self.signs = np.where(pieces.left >= 0, 1.0, -1.0) * is_asset  # where there is a kink at zero
-        self.power = self.current = None
-        if problem.trading and problem.trading.power is not None:
-            self.power, self.current = (
-                problem.trading.power.take(assets) * is_asset,
-                problem.trading.current.take(assets),
-            )
+        self.impact = None  # the 3/2-power's coefficients, and the current weights
+        if (trading := problem.trading) and trading.power is not None:
+            self.impact = trading.power.take(assets) * is_asset, trading.current.take(assets)
 
         # A limit is `slopes @ positions + constant = 0`, with its own value among the positions.
         self.slopes: Matrix = -1.0 * (pieces.owner == self.first_limit + np.arange(len(self.limits))[:, None])
@@ -85,7 +82,7 @@ class Program:
             )
             cap = max(2 * most[at], 1e-9 * risk.typical * (scales.width or 1.0))
             self.curved.append(
-                _Curved(self.limits.index(at), risk, cap, specific, curvature, centres, overcount)
+                _Curved(self.limits.index(at), risk, cap, specific, curvature, centres, float(overcount))
             )
 
     def _spread(self, by_asset: Vector) -> Vector:
@@ -134,7 +131,7 @@ class Program:
             return
         at = self.limits.index(scenarios.limit)
         self.slopes[at] += slopes
-        constant += tail.shares[scenarios.edge] @ tail.target[scenarios.edge] - linear @ pieces.offsets
+        constant += float(tail.shares[scenarios.edge] @ tail.target[scenarios.edge] - linear @ pieces.offsets)
         self.constants[at] = tail.scale * constant
 
     def costs_as_ranked(self, values: Vector) -> Vector:
@@ -142,7 +139,8 @@ class Program:
         assert self.problem.slope
         lambdas, rates = self.problem.slope.lambdas, np.zeros(len(values))
         rates[np.argsort(-np.abs(values[: len(lambdas)]))] = lambdas
-        return self.costs + self.signs * rates.take(self.pieces.owner)
+        costs: Vector = self.costs + self.signs * rates.take(self.pieces.owner)
+        return costs
 
     def limit_equations(self, positions: Vector, weights: Vector) -> tuple[Vector, Matrix]:
         """The residuals, and their gradients."""
@@ -153,7 +151,7 @@ class Program:
             variance, pull = cap.risk.variance_and_pull(weights)
             active, offsets = weights - cap.risk.centre, positions - cap.centres
             own, by_piece = cap.specific * active, cap.curvature * offsets
-            variance += by_piece @ offsets - own @ active - cap.overcount
+            variance += float(by_piece @ offsets - own @ active) - cap.overcount
             residuals[cap.place] += variance / (2 * cap.most)
             slopes[cap.place] += (self._spread(pull - own).take(self.pieces.owner) + by_piece) / cap.most
         return residuals, slopes

@@ -50,11 +50,11 @@ class Iterate:
             self.costs = program.costs_as_ranked(values)
         gradient = self._by_piece(forces, self.multipliers) + self.costs + program.curvature * positions
         stiffness, prices = self.least_stiffness.copy(), [1.0]
-        if program.power is not None:
-            trades = positions - program.current
+        if program.impact:
+            power, trades = program.impact[0], positions - program.impact[1]
             roots = np.sqrt(np.abs(trades)) + 1e-150
-            gradient += np.copysign(1.5 * program.power * roots, trades)
-            stiffness += 0.75 * program.power / roots
+            gradient += np.copysign(1.5 * power * roots, trades)
+            stiffness += 0.75 * power / roots
         self.limit_residuals = self.prices
         if len(self.prices):
             self.limit_residuals, self.slopes = program.limit_equations(
@@ -68,7 +68,7 @@ class Iterate:
         stiffness[self.left] += barrier[: self.split]
         stiffness[self.right] += barrier[self.split :]
         self.mobility, self.descent = 1 / stiffness, -gradient
-        mobility = np.bincount(pieces.owner, self.mobility, len(values))
+        mobility = pieces.added_up(self.mobility)
         program.system.factorise(mobility[:first_row], mobility[first_row:first_limit], np.array(prices))
         if len(self.prices):
             answers = [self._without_limits(slopes, 0 * rows) for slopes in self.slopes]
@@ -83,7 +83,7 @@ class Iterate:
 
     def _without_limits(self, descent: Vector, row_residuals: Vector) -> tuple[Vector, Vector]:
         program = self.program
-        drifts = np.bincount(program.pieces.owner, descent * self.mobility, len(self.values))
+        drifts = program.pieces.added_up(descent * self.mobility)
         wanted = drifts[program.first_row : program.first_limit] - row_residuals
         forces, multipliers = program.system.forces(drifts[: program.first_row], wanted)
         return (descent - self._by_piece(forces, multipliers)) * self.mobility, multipliers

@@ -1,8 +1,8 @@
 """The interior-point method's Newton system, reduced to the factors and rows, or else to the assets.
 
 Each unknown moves by `drift - mobility * force`. For a weight or a threshold, the force is the shared part of
-the Hessian times the move, plus the rows times their multipliers; for a row's value it is minus its multiplier.
-Both classes find the forces at which the rows' equations hold.
+the Hessian times the move, plus the rows times their multipliers; for a row's value it is minus its
+multiplier. Both classes find the forces at which the rows' equations hold.
 """
 
 from collections.abc import Sequence
@@ -113,7 +113,7 @@ def _places_among(rows: Layered, known: Layered) -> Indices:
 
 
 class AssetSystem:
-    """One equation for each asset, into which the scenarios are folded, and a Schur complement for the rows."""
+    """One equation for each asset, with the scenarios folded in, and a Schur complement for the rows."""
 
     def __init__(
         self, forms: Sequence[Quadratic], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]

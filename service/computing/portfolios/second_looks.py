@@ -1,0 +1,94 @@
+"""Warnings of an answer that is optimal, and yet does nothing, or less than it could."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from api_schemas import objectives
+from api_schemas.base import Notice
+from service.computing.context import Context
+from service.computing.portfolios.bands import TARGET_ROW
+from service.computing.portfolios.formulation import Formulation
+from solvers.arrays import Vector
+from solvers.effort import Effort
+from solvers.failures import SolverFailure
+from solvers.fit import Fit
+from solvers.goals import Nearest
+from solvers.mandate import Mandate, fit_mandate
+from solvers.problem import Problem
+
+_WORTH_TELLING = 0.01  # a turnover as a share of the gross exposure, or a share of the volatility
+
+
+def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterator[Notice]:
+    """Each solves the problem again without what is in the way, but only once it has cause to."""
+    weights, book, mandate = fit.solution.weights, formulation.book, formulation.mandate
+
+    def optimum_on(base: Problem) -> Vector:
+        with suppress(SolverFailure, ArithmeticError):
+            freed = Mandate(base, mandate.goal, mandate.penalty)
+            return fit_mandate(freed, Effort(deadline=context.deadline), fit.solution).solution.weights
+        return weights
+
+    if book and np.array_equal(formulation.market.universe.spread(weights), book.current):
+        free = replace(mandate.base.constraints_alone(), hinges=mandate.base.hinges)
+        if book.costs(np.ones(len(book.current))).any() or book.sell.any():
+            turnover = float(np.abs(optimum_on(free) - weights).sum())
+            if turnover > _WORTH_TELLING * np.abs(weights).sum():
+                yield nothing_traded(book.horizon, f" Without costs the turnover would be {turnover:.3g}.")
+                return
+    if not weights.any():
+        yield from _empty(formulation)
+    objective = getattr(formulation.request, "objective", None)
+    if isinstance(objective, objectives.TargetReturn) and isinstance(objective.target, float):
+        row, (lower, upper) = len(mandate.base.rows.lower) - 1, mandate.base.limit_ends
+        if fit.solution.multipliers[row] > 0:  # the target holds the return down
+            opened = np.where(np.arange(len(upper)) == row, np.inf, upper)
+            yield from _dominated(
+                formulation, objective, weights, optimum_on(mandate.base.with_limit_ends(lower, opened))
+            )
+
+
+def nothing_traded(horizon: float, detail: str = "") -> Notice:
+    message = (
+        f"The costs outweigh every gain over a costs.horizon of {horizon:g}, so nothing is traded.{detail} "
+        "Set costs.horizon to the number of periods for which a position is held, such as 21 for a month of "
+        "days."
+    )
+    return Notice(code="nothing_traded", message=message)
+
+
+def _empty(formulation: Formulation) -> Iterator[Notice]:
+    mandate, constraints = formulation.mandate, formulation.request.constraints
+    base, goal = mandate.base, mandate.goal
+    is_forced = constraints.budget == 0 and (base.lower.min() >= 0 or base.upper.max() <= 0)
+    if is_forced or constraints.max_gross == 0 or (isinstance(goal, Nearest) and not goal.target.any()):
+        return
+    if formulation.aim.score == "variance" and not formulation.aim.relative:
+        advice = (
+            "With a budget of 0 or null, holding nothing has the least risk. Set constraints.min_gross or "
+            'constraints.min_return, or use the objective "mean_variance".'
+        )
+    else:
+        advice = (
+            "No position gains more than its risk, penalty and costs. Lower penalty.strength or the costs."
+        )
+    yield Notice(code="empty_portfolio", message=f"Every weight is zero. {advice}")
+
+
+def _dominated(
+    formulation: Formulation, objective: objectives.TargetReturn, weights: Vector, better: Vector
+) -> Iterator[Notice]:
+    outlook = formulation.outlook
+    reward, risk = outlook.expected_return(TARGET_ROW), outlook.deviation(TARGET_ROW, objective.relative)
+    if risk.value(better) < (1 - _WORTH_TELLING) * risk.value(weights) and reward.value(
+        better
+    ) > reward.value(weights):
+        message = (
+            f"objective.target is {objective.target:g}, but a portfolio with less risk earns more: "
+            f"{reward.value(better) / outlook.rates.of_return:.6g}. Raise the target, or make it a floor: "
+            'the objective "min_variance" with constraints.min_return.'
+        )
+        yield Notice(code="dominated", message=message)
