@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field, with_config
 
+from api_schemas.asked import Asked
 from api_schemas.base import AnswerModel, Notice
 from api_schemas.metrics import Active, Exposure, Metrics, ScenarioRisk, Tracking, VarianceSplit
 from api_schemas.shapes import Rows
@@ -114,6 +115,8 @@ class PortfolioAnswer(AnswerModel):
     """The work done."""
     warnings: list[Notice]
     """Everything that was repaired, dropped or without effect."""
+    asked: Asked | None = None
+    """The request in brief; null in the points of a path or frontier."""
 
 
 class TrackedReturns(AnswerModel):
@@ -227,3 +230,5 @@ class EstimateAnswer(AnswerModel):
     """The number of returns used; 0 without a history."""
     warnings: list[Notice]
     """Everything that was dropped or looks wrong."""
+    asked: Asked | None = None
+    """The request in brief."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, PositiveFloat, ValidationInfo, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from api_schemas.asked import Asked
 from api_schemas.base import AnswerModel, Notice, RequestModel
 from api_schemas.data import Data
 from api_schemas.metrics import Tracking
@@ -252,3 +253,5 @@ class BacktestAnswer(AnswerModel):
     """One for each pair of strategies."""
     warnings: list[Notice]
     """What was dropped from the data, or looks wrong in it."""
+    asked: Asked | None = None
+    """The request in brief."""

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from api_schemas.answers import HedgeAnswer, PortfolioAnswer, RebalanceAnswer, TrackAnswer
+from api_schemas.asked import Asked
 from api_schemas.base import AnswerModel, Notice, RequestModel
 from api_schemas.requests import HedgeRequest, MarketRequest, OptimizeRequest, RebalanceRequest, TrackRequest
 from api_schemas.tuning import Strengths, Targets, TuningReport
@@ -103,6 +104,8 @@ class PathAnswer(AnswerModel):
     """The scores behind `chosen`."""
     warnings: list[Notice]
     """What holds for the whole path. A point has only the warnings that are its own."""
+    asked: Asked | None = None
+    """The request in brief."""
 
 
 class FrontierRequest(MarketRequest):
@@ -138,3 +141,5 @@ class FrontierAnswer(AnswerModel):
     """Where the strength was left out: its choice, made once on the minimum-variance portfolio."""
     warnings: list[Notice]
     """What holds for the whole frontier. A point has only the warnings that are its own."""
+    asked: Asked | None = None
+    """The request in brief."""
