@@ -11,12 +11,14 @@ from tests.asking import ask
 from tests.server import Server
 
 
-def test_the_acceptance_cases_pass(shared_data, tmp_path):
+@pytest.mark.parametrize("cases", ["cases.json", "desk.json"])
+def test_the_acceptance_cases_pass(shared_data, tmp_path, cases):
     check = shared_data.parent / "acceptance" / "check"
     if not check.exists():
         pytest.skip("there are no acceptance cases beside the data")
     with Server(tmp_path) as server:
-        done = subprocess.run([sys.executable, check, server.url], capture_output=True, text=True)
+        command = [sys.executable, check, server.url, "--cases", check.with_name(cases)]
+        done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
 

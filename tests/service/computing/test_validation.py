@@ -1,6 +1,6 @@
 import pytest
 
-from api_schemas.requests import OptimizeRequest, TrackRequest
+from api_schemas.requests import EstimateRequest, OptimizeRequest, TrackRequest
 from service.computing.errors import Refusal
 from service.computing.validation import validate
 
@@ -55,7 +55,7 @@ def test_only_the_union_member_that_was_meant_is_reported():
 
 def test_a_misspelling_comes_before_the_missing_field_that_it_explains():
     assert (
-        refusal({"dta": DATA}).detail
+        refusal({"dta": DATA}, EstimateRequest).detail
         == "dta: unknown field; did you mean data? data: this field is required."
     )
 

@@ -26,6 +26,8 @@ def test_the_metrics_of_two_independent_assets():
             "diversification_ratio": 0.12 / volatility,
             "weight_diversification": 1 / 1.36,
             "risk_diversification": 1 / 1.36,
+            "cvar": None,
+            "value_at_risk": None,
         }
     )
 

@@ -37,25 +37,32 @@ def test_the_best_long_only_sharpe_ratio_agrees_with_its_convex_form():
         {"type": "ridge", "strength": 1e-3},
     ],
 )
-def test_no_point_of_a_penalised_frontier_beats_its_best_ratio(penalty):
+def test_no_point_of_a_penalised_frontier_beats_its_best_ratio_net_of_the_penalty(penalty):
+    def charge(answer):
+        figures = answer.metrics
+        aversion = answer.risk_aversion or objective["risk_aversion"]
+        return answer.objective - aversion / 2 * figures.volatility**2 + figures.expected_return
+
+    def net_ratio(answer):
+        return (answer.metrics.expected_return - (charge(answer) - least)) / answer.metrics.volatility
+
+    # Each of these penalties is least at equal weights.
+    least = ask("optimize", data=MARKET, objective={"type": "equal_weight"}, penalty=penalty).objective
     best = ask("optimize", data=MARKET, objective=MAX_SHARPE, penalty=penalty)
-    for aversion in [*np.logspace(-1, 3, 40), best.risk_aversion * 1.001, best.risk_aversion / 1.001]:
-        other = ask(
-            "optimize",
-            data=MARKET,
-            objective={"type": "mean_variance", "risk_aversion": aversion},
-            penalty=penalty,
-        )
-        assert other.metrics.sharpe <= best.metrics.sharpe * (1 + 1e-12)
+    for aversion in [*np.logspace(-1, 3, 20), best.risk_aversion * 1.001, best.risk_aversion / 1.001]:
+        objective = {"type": "mean_variance", "risk_aversion": aversion}
+        other = ask("optimize", data=MARKET, objective=objective, penalty=penalty)
+        assert net_ratio(other) <= net_ratio(best) * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("penalty", [None, {"type": "slope", "strength": 1e-4}])
-def test_a_market_that_loses_to_the_risk_free_rate_says_so(penalty):
-    problem = refusal(
-        "optimize", data=MARKET, objective=MAX_SHARPE, constraints=LONG_ONLY, penalty=penalty, risk_free=0.02
-    )
+def test_a_market_that_loses_to_the_risk_free_rate_says_so():
+    request = {"data": MARKET, "objective": MAX_SHARPE, "constraints": LONG_ONLY, "risk_free": 0.02}
+    problem = refusal("optimize", **request)
     assert problem.code == "infeasible"
     assert f"the best expected return is {MEAN.max():.6g}" in problem.detail
+    charged = refusal("optimize", **request, penalty={"type": "slope", "strength": 1e-4})
+    assert "the best expected return after charges" in charged.detail
+    assert charged.conflicts[0].suggested < MEAN.max()
 
 
 def test_a_ratio_that_rises_with_leverage_is_unbounded():

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.service.computing.studies.asking import LONG_ONLY, ask, problems, refusal, simulate, weights
+from tests.asking import post, refused_post, weights_of
+from tests.service.computing.studies.markets import LONG_ONLY, problems, simulate
 
 PROBLEMS = problems(simulate(90, 70))
 LASSO, SLOPE = ({"penalty": {"type": name, "strength": 3e-5}} for name in ("lasso", "slope"))
@@ -29,9 +30,9 @@ COVERED = [
 def test_each_algorithm_gives_the_certified_answer_of_auto_with_its_exact_zeros_and_ties(
     algorithm, kind, options
 ):
-    auto = ask(kind, PROBLEMS[kind] | options)
-    named = ask(kind, PROBLEMS[kind] | options | {"solver": {"algorithm": algorithm}})
-    np.testing.assert_allclose(weights(named), weights(auto), rtol=1e-7, atol=0)
+    auto = post(kind, PROBLEMS[kind] | options)
+    named = post(kind, PROBLEMS[kind] | options | {"solver": {"algorithm": algorithm}})
+    np.testing.assert_allclose(weights_of(named), weights_of(auto), rtol=1e-7, atol=0)
     assert 0 < named["metrics"]["holdings"] < 70
     assert [group["assets"] for group in named["groups"]] == [group["assets"] for group in auto["groups"]]
     assert named["certificate"]["kkt_residual"] <= 1e-9
@@ -54,7 +55,7 @@ def test_each_algorithm_gives_the_certified_answer_of_auto_with_its_exact_zeros_
     ],
 )
 def test_a_problem_that_an_algorithm_does_not_cover_is_refused(algorithm, options, words):
-    problem = refusal("optimize", PROBLEMS["optimize"] | options | {"solver": {"algorithm": algorithm}})
+    problem = refused_post("optimize", PROBLEMS["optimize"] | options | {"solver": {"algorithm": algorithm}})
     assert (problem.code, problem.errors[0].loc) == ("invalid_request", ["solver", "algorithm"])
     assert words in problem.detail
 
@@ -64,5 +65,7 @@ def test_a_problem_with_no_answer_is_still_proved_to_have_none(algorithm):
     solver = {"solver": {"algorithm": algorithm}}
     capped = {"data": {"covariance": np.eye(2)}, "constraints": {"max_weight": 0.4}}
     twins = {"covariance": np.ones((2, 2)), "mean": [0.1, 0.2]}
-    assert refusal("optimize", capped | solver).code == "infeasible"
-    assert refusal("optimize", {"data": twins, "objective": HO["objective"]} | solver).code == "unbounded"
+    assert refused_post("optimize", capped | solver).code == "infeasible"
+    assert (
+        refused_post("optimize", {"data": twins, "objective": HO["objective"]} | solver).code == "unbounded"
+    )

@@ -3,7 +3,8 @@ import pytest
 
 from service.computing.limits import Limits
 from service.computing.table import Table
-from tests.service.computing.studies.asking import LONG_ONLY, ask, codes, months, refusal, simulate, weights
+from tests.asking import codes, post, refused_post, weights_of
+from tests.service.computing.studies.markets import LONG_ONLY, months, simulate
 
 RETURNS = simulate(60, 5)
 ASSETS = list("ABCDE")
@@ -17,7 +18,7 @@ def study(strategy=EQUAL, values=RETURNS, form="returns", **options):
 
 
 def run(*arguments, **options):
-    return ask("backtest", study(*arguments, **options))["strategies"]["s"]
+    return post("backtest", study(*arguments, **options))["strategies"]["s"]
 
 
 def held(result):
@@ -26,11 +27,11 @@ def held(result):
 
 @pytest.mark.parametrize("expanding", [False, True])
 def test_each_portfolio_is_fitted_on_its_window_and_held_for_a_step(expanding):
-    answer = ask("backtest", study(SAFE, drift=False, expanding=expanding, step=10))
+    answer = post("backtest", study(SAFE, drift=False, expanding=expanding, step=10))
     result, expected = answer["strategies"]["s"], []
     for row in (24, 34, 44, 54):
-        fit = ask("optimize", {"data": {"returns": RETURNS[0 if expanding else row - 24 : row]}})
-        expected += (RETURNS[row : row + 10] @ weights(fit)).tolist()
+        fit = post("optimize", {"data": {"returns": RETURNS[0 if expanding else row - 24 : row]}})
+        expected += (RETURNS[row : row + 10] @ weights_of(fit)).tolist()
     np.testing.assert_allclose(result["returns"], expected, atol=1e-13)
     assert answer["dates"] == months(60)[24:]
     assert [each["date"] for each in result["rebalances"]] == months(60)[24::10]
@@ -54,7 +55,7 @@ def test_changing_later_rows_leaves_all_earlier_weights_alone_with_tuning_on(exp
     changed = np.vstack([RETURNS[:42], 2 * simulate(18, 5, seed=9)])
     changed[50:, 1] = np.nan
     before, after = (
-        ask("backtest", study(values=values, strategies=strategies, expanding=expanding))["strategies"]
+        post("backtest", study(values=values, strategies=strategies, expanding=expanding))["strategies"]
         for values in (RETURNS, changed)
     )
     for name in strategies:
@@ -104,10 +105,10 @@ def test_a_rebalance_starts_from_the_drifted_weights_and_its_first_purchase_is_f
     turnovers = [each["turnover"] for each in result["rebalances"]]
     assert (turnovers[0], max(turnovers[1:])) == pytest.approx((1, 0.02))
     drifted = held(result)[0] * np.prod(1 + RETURNS[24:30], axis=0)
-    direct = ask(
+    direct = post(
         "rebalance", request | {"data": {"returns": RETURNS[6:30]}, "current": drifted / drifted.sum()}
     )
-    np.testing.assert_allclose(held(result)[1], weights(direct), atol=1e-12)
+    np.testing.assert_allclose(held(result)[1], weights_of(direct), atol=1e-12)
 
 
 def test_an_opening_book_is_held_to_the_limit_from_the_start():
@@ -122,7 +123,7 @@ def test_an_asset_is_eligible_once_it_has_a_full_window(expanding):
     result = run(SAFE, values, expanding=expanding)
     assert [each["holdings"] for each in result["rebalances"]] == [4, 4, 5, 5, 5, 5]
     np.testing.assert_allclose(
-        held(result)[2], weights(ask("optimize", {"data": {"returns": RETURNS[12:36]}}))
+        held(result)[2], weights_of(post("optimize", {"data": {"returns": RETURNS[12:36]}}))
     )
 
 
@@ -174,7 +175,7 @@ def test_losing_everything_is_reported_and_is_no_error():
 
 def test_a_benchmark_column_is_measured_against_and_held_by_nobody():
     strategies = {"equal": EQUAL, "clone": {"kind": "track", "request": {"benchmark": "E"}}, "same": EQUAL}
-    answer = ask("backtest", study(strategies=strategies, benchmark="E"))
+    answer = post("backtest", study(strategies=strategies, benchmark="E"))
     equal, clone = answer["strategies"]["equal"], answer["strategies"]["clone"]
     assert not held(equal)[:, 4].any()
     assert clone["benchmark_returns"] == RETURNS[24:, 4].tolist()
@@ -195,7 +196,7 @@ def test_a_stored_dataset_and_a_listed_benchmark_give_the_same_as_a_column():
         {"kind": "track", "request": {"benchmark": "E"}}, data={"dataset": "x", "assets": ["A", "B"]}
     )
     by_list = run({"kind": "track", "request": {"benchmark": RETURNS[:, 4]}}, RETURNS[:, :2])
-    assert ask("backtest", by_name, load_dataset=lambda _: table)["strategies"]["s"] == by_list
+    assert post("backtest", by_name, load_dataset=lambda _: table)["strategies"]["s"] == by_list
 
 
 def dated(dates):
@@ -218,16 +219,16 @@ def dated(dates):
     ],
 )
 def test_a_faulty_backtest_is_refused_with_its_cause(body, words):
-    problem = refusal("backtest", body)
+    problem = refused_post("backtest", body)
     assert (problem.code, words in problem.detail) == ("invalid_request", True), problem.detail
 
 
 def test_limits_the_deadline_and_progress_hold():
     limits, seen = Limits(max_answer_numbers=110), []
-    assert "include_weights" in refusal("backtest", study(), limits=limits).detail
-    ask("backtest", study(include_weights=False), limits=limits, report_progress=seen.append)
+    assert "include_weights" in refused_post("backtest", study(), limits=limits).detail
+    post("backtest", study(include_weights=False), limits=limits, report_progress=seen.append)
     assert seen == pytest.approx(np.arange(6) / 6)
-    assert refusal("backtest", study(), deadline=0.0).code == "time_limit"
+    assert refused_post("backtest", study(), deadline=0.0).code == "time_limit"
 
 
 def test_only_gaps_inside_a_history_are_warned_of():
@@ -238,6 +239,6 @@ def test_only_gaps_inside_a_history_are_warned_of():
         "window": 20,
         "strategies": {"plain": {"kind": "optimize", "request": {}}},
     }
-    (warning,) = ask("backtest", study)["warnings"]
+    (warning,) = post("backtest", study)["warnings"]
     assert warning["code"] == "assets_ineligible"
     assert "windows: asset_2." in warning["message"]

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.service.computing.studies.asking import LONG_ONLY, ask, refusal, simulate, weights
+from tests.asking import post, refused_post, weights_of
+from tests.service.computing.studies.markets import LONG_ONLY, simulate
 
 RETURNS = simulate()
 MEAN, COVARIANCE = RETURNS.mean(axis=0), np.cov(RETURNS.T)
@@ -13,7 +14,7 @@ def test_with_shorts_the_points_lie_on_mertons_parabola_in_the_order_given():
     inverse = np.linalg.inv(sides.T @ np.linalg.solve(COVARIANCE, sides))
     targets = [0.01, -0.002, 0.03]
     given, found = (
-        ask("frontier", MOMENTS | grid)["points"] for grid in ({"targets": targets}, {"points": 4})
+        post("frontier", MOMENTS | grid)["points"] for grid in ({"targets": targets}, {"points": 4})
     )
     assert [point["target"] for point in given] == targets
     assert len(found) == 4
@@ -25,19 +26,19 @@ def test_with_shorts_the_points_lie_on_mertons_parabola_in_the_order_given():
 @pytest.mark.parametrize("cap", [1, 0.25])
 def test_found_targets_run_from_the_least_risk_to_the_highest_return(cap):
     request = MOMENTS | {"constraints": LONG_ONLY | {"max_weight": cap}}
-    points = ask("frontier", request | {"points": 6})["points"]
+    points = post("frontier", request | {"points": 6})["points"]
     assert len(points) == 6
-    np.testing.assert_allclose(weights(points[0]), weights(ask("optimize", request)), atol=1e-10)
+    np.testing.assert_allclose(weights_of(points[0]), weights_of(post("optimize", request)), atol=1e-10)
     assert points[-1]["target"] == pytest.approx(np.sort(MEAN)[-round(1 / cap) :].mean())
     assert points[-1]["metrics"]["holdings"] == round(1 / cap)
 
 
 def test_a_strength_that_is_left_out_is_chosen_once_for_all_points():
     request = {"data": {"returns": RETURNS}, "penalty": {"type": "lasso"}}
-    answer = ask("frontier", request | {"targets": [0.012]})
-    strength = ask("optimize", request)["tuning"]["strength"]
+    answer = post("frontier", request | {"targets": [0.012]})
+    strength = post("optimize", request)["tuning"]["strength"]
     aimed = {"objective": {"type": "target_return", "target": 0.012}}
-    direct = ask("optimize", request | aimed | {"penalty": {"type": "lasso", "strength": strength}})
+    direct = post("optimize", request | aimed | {"penalty": {"type": "lasso", "strength": strength}})
     assert answer["tuning"]["strength"] == strength
     assert answer["points"][0]["weights"] == direct["weights"]
 
@@ -52,7 +53,7 @@ def test_a_strength_that_is_left_out_is_chosen_once_for_all_points():
     ],
 )
 def test_a_faulty_frontier_is_refused_with_its_cause(body, code, words):
-    problem = refusal("frontier", body)
+    problem = refused_post("frontier", body)
     assert (problem.code, words in problem.detail) == (code, True), problem.detail
 
 
@@ -68,5 +69,5 @@ def test_the_published_frontiers_reproduce(shared_data, number):
     correlation[rows, columns] = correlation[columns, rows] = pairs[:, 2]
     targets, variances = np.loadtxt(shared_data / "frontiers" / f"portef{number}.txt")[50::200].T
     data = {"covariance": correlation * np.outer(deviation, deviation), "mean": mean}
-    points = ask("frontier", {"data": data, "constraints": LONG_ONLY, "targets": targets})["points"]
+    points = post("frontier", {"data": data, "constraints": LONG_ONLY, "targets": targets})["points"]
     np.testing.assert_allclose([2 * point["objective"] for point in points], variances, rtol=2e-5)

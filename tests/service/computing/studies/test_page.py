@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from service.computing.table import Table
-from tests.service.computing.studies.asking import ask, simulate
+from tests.asking import post
+from tests.service.computing.studies.markets import simulate
 
 PAGE = (Path(__file__).resolve().parents[4] / "docs" / "studies.md").read_text()
 BODIES = [json.loads(block) for block in re.findall(r"^```json\n(.*?)^```", PAGE, re.S | re.M)]
@@ -26,4 +27,4 @@ def test_each_request_gives_what_the_page_says(promise, body):
     index = returns.mean(axis=1) + np.random.default_rng(0).normal(0, 0.002, 124)
     names = ("INDEX", "ALFA", *(f"S{number}" for number in range(19)))
     table, (route, holds) = Table("returns", names, None, np.column_stack((index, returns))), promise
-    assert holds(ask(route, body, load_dataset=lambda _: table))
+    assert holds(post(route, body, load_dataset=lambda _: table))

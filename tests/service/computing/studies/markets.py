@@ -1,14 +1,6 @@
-"""Simulated markets, and requests sent through the same path as the routes'."""
-
-import json
+"""Simulated markets, and a request of each kind on them."""
 
 import numpy as np
-import pytest
-
-from service.computing.context import Context
-from service.computing.errors import Refusal
-from service.computing.kinds import KINDS
-from service.computing.pipeline import answer
 
 LONG_ONLY = {"long_only": True}
 
@@ -22,28 +14,6 @@ def simulate(periods=80, assets=12, seed=0):
 
 def months(count):
     return [f"{2000 + month // 12}-{month % 12 + 1:02}-28" for month in range(count)]
-
-
-def _plain(array):
-    return np.where(np.isnan(array), None, array).tolist()
-
-
-def ask(route, body, **context):
-    return json.loads(answer(KINDS[route], json.dumps(body, default=_plain).encode(), Context(**context)))
-
-
-def refusal(route, body, **context):
-    with pytest.raises(Refusal) as caught:
-        ask(route, body, **context)
-    return caught.value.problem
-
-
-def weights(portfolio):
-    return np.array(list(portfolio["weights"].values()))
-
-
-def codes(result):
-    return [warning["code"] for warning in result["warnings"]]
 
 
 def problems(returns):
