@@ -6,19 +6,38 @@ import jiter
 
 from service.computing.errors import Refusal
 from service.computing.limits import Limits
+from service.computing.matrices import Matrices
 
 # Room for the names, dates and per-asset values that travel beside the largest matrix.
 _OTHER_VALUES = 1_000_000
+_LARGE_BYTES = 2**20
 
 
 def read_json(body: bytes, limits: Limits) -> object:
-    """NaN and Infinity are read, so that whoever refuses them can name the asset and date."""
+    """NaN and Infinity are read, so that whoever refuses them can name the asset and date.
+
+    In a large body, each sound matrix comes as an array.
+    """
     _check_size(body, limits)
     body = body.removeprefix(codecs.BOM_UTF8)
     if not body or body.isspace():
         raise Refusal("malformed_json", "The body is empty. Send the request as a JSON object.")
+    if len(body) < _LARGE_BYTES:
+        return _parse(body, limits)
+    matrices = Matrices(body)
+    _check_objects(matrices.rest, limits)
     try:
-        document = jiter.from_json(body, allow_inf_nan=True, catch_duplicate_keys=True, cache_mode="keys")
+        document = _parse(matrices.rest, limits)
+    except Refusal:
+        _parse(matrices.blanked(), limits)  # to name the line and column that the fault has in the body
+        raise
+    matrices.put_into(document)
+    return document
+
+
+def _parse(text: bytes, limits: Limits) -> object:
+    try:
+        document = jiter.from_json(text, allow_inf_nan=True, catch_duplicate_keys=True, cache_mode="keys")
     except ValueError as error:
         fault = str(error)
         if fault.startswith("recursion limit"):
@@ -37,16 +56,27 @@ def _check_size(body: bytes, limits: Limits) -> None:
     if len(body) > limits.max_body_bytes:
         raise body_too_large(limits)
     most_values = limits.max_cells + _OTHER_VALUES
-    most_objects = limits.max_cells // 4 + _OTHER_VALUES  # a list or a name outweighs a number
     if len(body) > most_values and (values := body.count(b",")) > most_values:
         raise Refusal(
             "too_large",
             f"The body holds about {values:,} values, but the limit is {limits.max_cells:,} cells "
             "(SPARSEFOLIO_MAX_CELLS). Send fewer assets or periods, or store them as a dataset.",
         )
-    if len(body) > most_objects and (
-        body.count(b"[") + body.count(b"{") + body.count(b'"') // 2 > most_objects
-    ):
+
+
+def _check_objects(text: bytes, limits: Limits) -> None:
+    """A list or a name outweighs a number."""
+    most_lists = limits.max_cells // 30 + _OTHER_VALUES
+    most_objects = limits.max_cells // 4 + _OTHER_VALUES
+    if len(text) < most_lists:
+        return
+    if (lists := text.count(b"[")) > most_lists:
+        raise Refusal(
+            "too_large",
+            f"The body holds more than {most_lists:,} lists that are no part of a sound matrix. "
+            "A matrix has only numbers and nulls, in rows of one length.",
+        )
+    if lists + text.count(b"{") + text.count(b'"') // 2 > most_objects:
         raise Refusal(
             "too_large",
             f"The body holds more than {most_objects:,} lists, objects and names. Send it in smaller parts.",

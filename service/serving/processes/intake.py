@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from pydantic_core import to_json
 
 from api_schemas.jobs import BatchRequest, JobRequest
+from api_schemas.shapes import pack
 from service.computing.documents import read_json
 from service.computing.errors import too_large
 from service.computing.limits import Limits
@@ -34,5 +35,6 @@ def read_batch(body: bytes, limits: Limits) -> list[tuple[str, bytes]]:
 
 
 def _stored_form(job: JobRequest) -> tuple[str, bytes]:
-    # NaN must stay NaN: as null it would mean "no limit" or "missing".
-    return job.kind, to_json(job.request, inf_nan_mode="constants")
+    # NaN must stay NaN: as null it would mean "no limit" or "missing". A matrix that was read as an array
+    # is stored as base64.
+    return job.kind, to_json(job.request, inf_nan_mode="constants", fallback=pack)

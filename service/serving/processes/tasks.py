@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import sys
 import time
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
@@ -43,6 +44,8 @@ class Tasks:
         self._line = line
         self._kinds = kinds
         self._settings = settings
+        # Every body was measured as it arrived, and a job's can be longer in the form in which it is stored.
+        self._parsing_limits = settings.model_copy(update={"max_body_bytes": sys.maxsize})
         self._tables = Tables(redis, settings)
         self._submissions = Submissions(redis, settings, fingerprints)
         self._progress_due = 0.0
@@ -89,7 +92,7 @@ class Tasks:
             return loaded[dataset_id]
 
         kind = pipeline.find_kind(self._kinds, task["kind"])
-        request = pipeline.read_request(kind, body, self._settings)
+        request = pipeline.read_request(kind, body, self._parsing_limits)
         if time_limit := getattr(getattr(request, "solver", None), "time_limit", None):
             self._line.sendall(opening({"time_limit": time_limit}))
         self._progress_due = time.monotonic() + _PROGRESS_SECONDS

@@ -2,6 +2,7 @@ import json
 import math
 import tracemalloc
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from service.computing.documents import read_json
 from service.computing.errors import Refusal
 from service.computing.limits import Limits
+from service.computing.matrices import Matrices
 
 
 def refusal(body, **limits):
@@ -65,3 +67,52 @@ def test_too_many_values_are_refused_before_they_take_memory(item, count):
 )
 def test_what_the_standard_library_writes_is_read_back_exactly(document):
     assert read_json(json.dumps(document).encode(), Limits()) == document
+
+
+PADDING = b" " * 2**20  # makes a body large
+
+
+def test_a_tall_matrix_takes_little_more_memory_than_its_numbers():
+    returns = np.random.default_rng(0).normal(0, 0.01, (300_000, 2)).round(5)
+    body = json.dumps({"data": {"returns": returns.tolist()}}).encode()
+    tracemalloc.start()
+    document = read_json(body, Limits())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(document["data"]["returns"], returns)
+    assert peak < 2 * returns.nbytes
+
+
+CELLS = ["1", "-0.5e3", "null", "NaN", "-Infinity", "0.1", "1" + "0" * 400]
+SLIPS = ["[", "]", ",", " ", "\n", "true", '"1"', '"]]"', "{}", "01", "nul", "2"]
+
+
+@given(
+    st.integers(1, 3).flatmap(
+        lambda width: st.lists(st.lists(st.sampled_from(CELLS), min_size=width, max_size=width), min_size=1)
+    ),
+    st.lists(st.tuples(st.integers(0, 40), st.sampled_from(SLIPS), st.integers(0, 1)), max_size=2),
+    st.sampled_from(["}", ',\n"prices": [[1], [2]] }', ",\n oops}"]),
+)
+def test_a_large_body_is_read_or_refused_just_as_a_small_one(rows, slips, ending):
+    text = json.dumps(rows).replace('"', "")
+    for position, slip, replaced in slips:
+        text = text[:position] + slip + text[position + replaced :]
+    body = f'{{"returns": {text}{ending}'.encode()
+    try:
+        expected = read_json(body, Limits())
+    except Refusal as small:
+        if "EOF" not in small.problem.detail:  # which the padding moves
+            assert refusal(body + PADDING) == small.problem  # noqa: PT017
+        return
+    for key, value in read_json(body + PADDING, Limits()).items():
+        if isinstance(value, np.ndarray):
+            assert all(type(cell) in (int, float, type(None)) for row in expected[key] for cell in row)
+            assert np.array_equal(value, np.array(expected[key], dtype=float), equal_nan=True)
+        else:
+            assert repr(value) == repr(expected[key])
+
+
+def test_what_only_looks_like_a_matrix_stays_text():
+    body = json.dumps({"name": '"returns": [[1], [2]]'}).encode()
+    assert Matrices(body).rest == body
