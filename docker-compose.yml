@@ -18,6 +18,9 @@ services:
     environment:
       SPARSEFOLIO_REDIS_URL: redis://redis:6379
       SPARSEFOLIO_API_KEYS: ${SPARSEFOLIO_API_KEYS:-}
+      SPARSEFOLIO_NAMED_KEYS: ${SPARSEFOLIO_NAMED_KEYS:-}
+      # Without keys: only these, loopback's names and bare ones such as `api`.
+      SPARSEFOLIO_ALLOWED_HOSTS: ${SPARSEFOLIO_ALLOWED_HOSTS:-localhost}
     ports:
       - "127.0.0.1:8000:8000"
 

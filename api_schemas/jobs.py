@@ -9,6 +9,7 @@ from api_schemas.base import AnswerModel, RequestModel
 from api_schemas.errors import ProblemDetails
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+LONGEST_WAIT = 60  # seconds for which a request for a job can be held
 
 
 class JobRequest(RequestModel):
@@ -39,7 +40,7 @@ class Job(AnswerModel):
     progress: float
     """From 0 to 1."""
     attempts: int
-    """How often computing began. It begins again if a worker dies, three times at most."""
+    """How often computing began. It begins again if its process dies, three times at most."""
     created_at: datetime
     """When it was accepted."""
     started_at: datetime | None = None
@@ -50,6 +51,15 @@ class Job(AnswerModel):
     """When the job and its result are forgotten. An unfinished job is kept for good."""
     error: ProblemDetails | None = None
     """Why it failed: the error that the direct call gives."""
+
+
+class JobList(AnswerModel):
+    """One page of an API key's jobs."""
+
+    jobs: list[Job]
+    """Newest first, those of batches included."""
+    next_cursor: str | None
+    """The `cursor` of the next page; null on the last."""
 
 
 class Batch(AnswerModel):
@@ -92,7 +102,7 @@ class BatchResult(AnswerModel):
     kind: str | None
     """The route whose answer it computes; null once expired."""
     state: JobState | Literal["expired"]
-    """The job's state, or `expired` once it has been forgotten."""
+    """The job's state, or `expired` once it has been forgotten or its result deleted."""
     answer: dict[str, Any] | None
     """If it succeeded: the direct call's answer."""
     error: ProblemDetails | None

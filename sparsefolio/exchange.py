@@ -57,7 +57,10 @@ Steps = Generator[Call | Pause, Any, T]
 
 
 def fetch(call: Call, model: type[Model]) -> Steps[Model]:
-    response: httpx.Response = yield call
+    return read((yield call), model)
+
+
+def read(response: httpx.Response, model: type[Model]) -> Model:
     try:
         return model.model_validate_json(response.content)
     except ValidationError as error:

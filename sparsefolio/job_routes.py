@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from api_schemas.health import Health
-from api_schemas.jobs import AcceptedBatch, Batch, BatchResults, Job
+from api_schemas.jobs import AcceptedBatch, Batch, BatchResults, Job, JobList, JobState
 from sparsefolio import encoding, jobs
 from sparsefolio.exchange import Call, Steps, fetch
 from sparsefolio.operations import Operation
@@ -31,6 +31,15 @@ class JobRoutes:
         return fetch(Call("GET", ("v1", "jobs", _id(job))), Job)
 
     @Operation
+    def list_jobs(
+        self, *, state: JobState | None = None, limit: int = 100, cursor: str | None = None
+    ) -> Steps[JobList]:
+        """One page of this key's jobs, newest first. Pass its `next_cursor` to get the next."""
+        given = {"state": state, "limit": limit, "cursor": cursor}
+        query = {name: value for name, value in given.items() if value is not None}
+        return fetch(Call("GET", ("v1", "jobs"), query=query), JobList)
+
+    @Operation
     def get_result(self, job: str | Job) -> Steps[Result]:
         """A job's answer, without waiting. Raises its error, or `NotFinished`."""
         if isinstance(job, str):
@@ -43,12 +52,17 @@ class JobRoutes:
     ) -> Steps[Result]:
         """A job's answer, once it has ended. Raises its error, or `NotFinished` after `timeout` seconds."""
         with progress_bar(progress, "Computing") as report:
-            return (yield from jobs.wait_for_job(_id(job), timeout, report))
+            return (yield from jobs.wait_for_job(_id(job), timeout, report, bool(progress)))
 
     @Operation
     def cancel(self, job: str | Job) -> Steps[Job]:
         """Stop a queued or running job."""
         return fetch(Call("DELETE", ("v1", "jobs", _id(job))), Job)
+
+    @Operation
+    def delete_result(self, job: str | Job) -> Steps[None]:
+        """Free the room that an ended job's result takes on the server."""
+        yield Call("DELETE", ("v1", "jobs", _id(job), "result"))
 
     @Operation
     def map(
@@ -97,6 +111,11 @@ class JobRoutes:
     def cancel_batch(self, batch: str | Batch) -> Steps[Batch]:
         """Stop a batch's unfinished jobs."""
         return fetch(Call("DELETE", ("v1", "batches", _id(batch))), Batch)
+
+    @Operation
+    def delete_batch_results(self, batch: str | Batch) -> Steps[None]:
+        """Free the results of a batch's jobs that have ended."""
+        yield Call("DELETE", ("v1", "batches", _id(batch), "results"))
 
     @Operation
     def health(self) -> Steps[Health]:

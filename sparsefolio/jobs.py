@@ -2,12 +2,14 @@
 
 import asyncio
 import contextlib
+import math
 import time
 import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import httpx
 import orjson
 from pydantic import ValidationError
 
@@ -24,7 +26,7 @@ from sparsefolio.errors import (
     error_for,
     warn,
 )
-from sparsefolio.exchange import Call, Model, Pause, Steps, fetch
+from sparsefolio.exchange import Call, Model, Pause, Steps, fetch, read
 from sparsefolio.options import Request
 from sparsefolio.progress import Report
 from sparsefolio.results import RESULT_OF_KIND, Result
@@ -34,6 +36,7 @@ Outcome = Result | SparsefolioError
 # Well inside a server's default limits.
 _BATCH_JOBS, _BATCH_BYTES = 2_000, 32 * 2**20
 _POLLING_PATIENCE = 3  # about a minute: enough for a server to restart
+_PROGRESS_SECONDS, _HOLD_SECONDS = 0.5, 20.0  # well inside a proxy's usual timeout
 
 
 def cache_headers(cache: bool) -> dict[str, str]:
@@ -62,24 +65,43 @@ def job_result(job: Job) -> Steps[Result]:
 
 
 def _poll(
-    call: Call, model: type[Model], has_ended: Callable[[Model], bool], timeout: float | None, report: Report
+    call: Call,
+    model: type[Model],
+    has_ended: Callable[[Model], bool],
+    timeout: float | None,
+    report: Report,
+    hold: float = 0,
 ) -> Steps[Model]:
+    """After the first, each request asks the server to hold it for up to `hold` seconds."""
     started = time.monotonic()
+    call = replace(call, patience=_POLLING_PATIENCE)
     while True:
-        state = yield from fetch(replace(call, patience=_POLLING_PATIENCE), model)
+        asked = time.monotonic()
+        response: httpx.Response = yield call
+        state = read(response, model)
         report(dict(state)["progress"])
         if has_ended(state):
             return state
         waited = time.monotonic() - started
-        if timeout is not None and waited >= timeout:
+        left = math.inf if timeout is None else timeout - waited
+        if left <= 0:
             raise NotFinished(f"{call.path[-1]} has not ended after {timeout:g} s. It goes on: wait again.")
-        # Asking again after a tenth of the time so far adds at most that to the wait.
-        yield Pause(min(max(waited / 10, 0.01), 1.0, float("inf") if timeout is None else timeout - waited))
+        # Asking again after a tenth of the time so far adds at most that to the wait. A busy or older server
+        # replies at once to a request that it was asked to hold.
+        pause = min(max(waited / 10, 0.01), 1.0, left) - (time.monotonic() - asked)
+        if pause > 0 and (call.query or not hold):
+            yield Pause(pause)
+            left -= pause
+        if hold:
+            read_timeout = response.request.extensions.get("timeout", {}).get("read") or math.inf
+            call = replace(call, query={"wait": round(max(0, min(hold, left, read_timeout / 2)), 3)})
 
 
-def wait_for_job(id: str, timeout: float | None, report: Report) -> Steps[Result]:
-    call = Call("GET", ("v1", "jobs", id))
-    job = yield from _poll(call, Job, lambda job: job.state not in ("queued", "running"), timeout, report)
+def wait_for_job(id: str, timeout: float | None, report: Report, shows_progress: bool) -> Steps[Result]:
+    call, hold = Call("GET", ("v1", "jobs", id)), _PROGRESS_SECONDS if shows_progress else _HOLD_SECONDS
+    job = yield from _poll(
+        call, Job, lambda job: job.state not in ("queued", "running"), timeout, report, hold
+    )
     return (yield from job_result(job))
 
 
@@ -106,7 +128,7 @@ def _outcome(item: BatchResult) -> Outcome:
     if item.state == "cancelled":
         return Cancelled(f"The job {item.id} was cancelled.")
     if item.answer is None or item.kind is None:
-        return NotFound(f"The result of the job {item.id} has expired.")
+        return NotFound(f"The result of the job {item.id} has expired or was deleted.")
     try:
         return RESULT_OF_KIND[item.kind].model_validate(item.answer)
     except (KeyError, ValidationError):

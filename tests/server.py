@@ -43,13 +43,16 @@ def is_alive(process):
 
 
 class _Command:
-    """`kinds` names a module whose KINDS stands in for the real table."""
+    """`kinds` names a module whose KINDS stands in for the real table. `source` is the checkout to run."""
 
-    def __init__(self, folder, kinds=None, **settings):
+    def __init__(self, folder, kinds=None, source=ROOT, **settings):
         self.data_dir = Path(folder) / "data"
         self.log_path = Path(folder) / f"{self.name}-{secrets.token_hex(4)}.log"
-        self.settings = {"data_dir": self.data_dir, "port": 0, "workers": 1, "solvers": 2} | settings
+        # A busy machine can stall the store for longer than a call waits for the cache by default.
+        usual = {"port": 0, "workers": 1, "solvers": 2, "cache_wait_seconds": 30}
+        self.settings = {"data_dir": self.data_dir} | usual | settings
         self._kinds = kinds
+        self._source = source
         self._descendants = set()
 
     def launch(self):
@@ -60,11 +63,16 @@ class _Command:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("SPARSEFOLIO_")}
         # Compiling the imports anew would double every start.
         inherited |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(ROOT / ".bytecode_cache")}
+        inherited["PYTHONPATH"] = str(self._source)
         variables = {f"SPARSEFOLIO_{name.upper()}": str(value) for name, value in self.settings.items()}
         self.log_path.parent.mkdir(parents=True, exist_ok=True)
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", code], cwd=ROOT, env=inherited | variables, stdout=log, stderr=log
+                [sys.executable, "-c", code],
+                cwd=self._source,
+                env=inherited | variables,
+                stdout=log,
+                stderr=log,
             )
         return self
 

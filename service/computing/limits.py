@@ -18,9 +18,11 @@ class Limits(BaseModel):
     max_batch_jobs: PositiveInt = 10_000
     max_queued_jobs: PositiveInt = 100_000
     max_waiting_calls: NonNegativeInt = 100
-    max_buffered_bytes: PositiveInt = 2**30  # of all the request bodies held at once
+    max_connections: PositiveInt = 4_000
+    max_buffered_bytes: PositiveInt = 2**30  # of all the request bodies held at once, and again of replies
     max_store_bytes: PositiveInt = 4 * 2**30
     max_cache_bytes: NonNegativeInt = 256 * 2**20
+    client_seconds: PositiveFloat = 30
     upload_seconds: PositiveFloat = 300
     call_seconds: PositiveFloat = 30
     job_seconds: PositiveFloat = 3_600

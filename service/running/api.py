@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import gc
 import importlib
 import logging
@@ -13,6 +14,7 @@ import uvicorn
 
 from service.serving.backend import in_background, open_backend
 from service.serving.http.app import create_app
+from service.serving.http.connections import Connection, keep_dropping_stalled
 from service.serving.http.resources import open_resources
 from service.serving.processes.allocator import keep_freed_memory
 from service.serving.processes.nursery import Nursery
@@ -49,6 +51,7 @@ async def run_api(
             uvicorn.Config(
                 create_app(kinds, resources),
                 lifespan="off",
+                http=functools.partial(Connection, settings),  # type: ignore[arg-type]
                 ws="none",
                 log_config=None,
                 access_log=False,
@@ -58,6 +61,8 @@ async def run_api(
                 timeout_graceful_shutdown=math.ceil(settings.call_seconds) + 2,
             )
         )
+        state = server.server_state
+        await stack.enter_async_context(in_background(keep_dropping_stalled(state.connections, settings)))
         gc.freeze()  # or each full collection would pause to walk everything imported
         keep_freed_memory()
         serving = asyncio.create_task(server.serve([listener]))
@@ -69,3 +74,5 @@ async def run_api(
         logger.info("Stopping")
         server.should_exit = True
         await serving
+        if state.tasks:  # they were cancelled, and have yet to say so to their clients
+            await asyncio.wait(state.tasks, timeout=1)

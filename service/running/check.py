@@ -6,18 +6,19 @@ import sys
 
 
 def api_is_alive() -> bool:
-    connection = http.client.HTTPConnection(
-        "127.0.0.1", int(os.environ.get("SPARSEFOLIO_PORT") or 8000), timeout=4
-    )
+    port = os.environ.get("SPARSEFOLIO_PORT", "")  # Kubernetes may have set it to a URL
+    connection = http.client.HTTPConnection("127.0.0.1", int(port) if port.isdecimal() else 8000, timeout=4)
     connection.request("GET", "/healthz")
     return connection.getresponse().status == 200
 
 
 def worker_reaches_its_store() -> bool:
     """A worker exits if it cannot work for any other reason."""
+    from service.serving.settings import Settings
     from service.serving.storage.connection import connect
 
-    return bool(connect(os.environ["SPARSEFOLIO_REDIS_URL"], reply_seconds=4).ping())
+    url = Settings().redis_url
+    return bool(url and connect(url, reply_seconds=4).ping())
 
 
 if __name__ == "__main__":

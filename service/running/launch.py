@@ -5,6 +5,7 @@ import contextlib
 import ipaddress
 import logging
 import os
+import re
 import signal
 import socket
 import sys
@@ -22,6 +23,9 @@ logger = logging.getLogger(__name__)
 
 _KINDS_MODULE = "service.computing.kinds"
 _CLIENT_VARIABLES = {f"{PREFIX}URL", f"{PREFIX}API_KEY"}
+# What Kubernetes and Docker's links set for a service whose name begins with sparsefolio.
+_LINK_VARIABLE = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_.+)?|PORT_\d+_(TCP|UDP|SCTP)(_.+)?)")
+_SPARE_FILES = 1_000  # beside the clients' connections: those to Redis and to the computing processes
 
 
 def serve(kinds_module: str = _KINDS_MODULE, **flags: Any) -> None:
@@ -30,6 +34,11 @@ def serve(kinds_module: str = _KINDS_MODULE, **flags: Any) -> None:
         from service.serving.storage.embedded import EmbeddedStore
 
         listener = stack.enter_context(_bind(settings))
+        settings = _within_file_limit(settings)
+        if _is_loopback(listener.getsockname()[0]):  # a list, however short, turns the check of names on
+            hosts = ["localhost", *settings.allowed_hosts]
+            hosts += [] if ":" in settings.host else [settings.host.lower()]
+            settings = settings.model_copy(update={"allowed_hosts": hosts})
         store = None if settings.redis_url else EmbeddedStore(settings.data_dir)
         if store:
             stack.enter_context(store.running())
@@ -112,9 +121,31 @@ def _read_settings(flags: dict[str, Any]) -> Settings:
     start_logging(settings.log_level)
     for variable in os.environ.keys() - _CLIENT_VARIABLES:
         name = variable.removeprefix(PREFIX).lower()
-        if variable.startswith(PREFIX) and name not in Settings.model_fields:
+        is_link = _LINK_VARIABLE.fullmatch(variable) or os.environ[variable].startswith(("tcp://", "udp://"))
+        if variable.startswith(PREFIX) and name not in Settings.model_fields and not is_link:
             logger.warning("%s is no setting; %s", variable, suggestion(name, Settings.model_fields))
     return settings
+
+
+def _within_file_limit(settings: Settings) -> Settings:
+    """Each connection is an open file, and many systems start a process with a limit of 1,024 or 256."""
+    import resource  # Windows has none
+
+    allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 2 * settings.max_connections + _SPARE_FILES  # a client's request may need a line to Redis
+    if 0 <= allowed < wanted:
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if most < 0 else min(wanted, most), most))
+        allowed, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if not 0 <= allowed < wanted:
+        return settings
+    connections = min(settings.max_connections, max(allowed // 4, (allowed - _SPARE_FILES) // 2))
+    logger.info("The limit of %d open files allows %d connections", allowed, connections)
+    return settings.model_copy(update={"max_connections": connections})
+
+
+def _is_loopback(address: str) -> bool:
+    return ipaddress.ip_address(address).is_loopback
 
 
 def _bind(settings: Settings) -> socket.socket:
@@ -122,7 +153,7 @@ def _bind(settings: Settings) -> socket.socket:
     try:
         found = socket.getaddrinfo(settings.host or None, settings.port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        if not (ipaddress.ip_address(address[0]).is_loopback or settings.api_keys or settings.allow_no_key):
+        if not (_is_loopback(str(address[0])) or settings.has_keys or settings.allow_no_key):
             raise CannotStart(
                 f"Anyone who can reach {where} could use the service and read its datasets. "
                 f"Set {PREFIX}API_KEYS, or pass --allow-no-key."

@@ -1,10 +1,18 @@
-"""Logs as one JSON object a line, on standard error."""
+"""Logs as one JSON object a line, on standard error. Text that could quote a request is left out."""
 
 import logging
+import sys
+import time
 import traceback
+import warnings
+from types import TracebackType
 from typing import Any
 
 from pythonjsonlogger.orjson import OrjsonFormatter
+
+logger = logging.getLogger(__name__)
+
+_REPEAT_SECONDS = 60
 
 
 class _Formatter(OrjsonFormatter):
@@ -13,8 +21,28 @@ class _Formatter(OrjsonFormatter):
         return f"{ei[0].__name__}\n{''.join(traceback.format_tb(ei[2]))}"
 
 
+class _Libraries(logging.Filter):
+    """Passes a library's warning once a minute: they can repeat for every retry, or every bad request."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._due: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith("service") or record.levelno < logging.WARNING:
+            return True
+        if record.name == "asyncio":  # it goes on to quote the task, with its exception's message
+            record.msg, record.args = record.getMessage().partition("\n")[0].partition("(")[0], ()
+        place = record.pathname, record.lineno
+        if time.monotonic() < self._due.get(place, 0):
+            return False
+        self._due[place] = time.monotonic() + _REPEAT_SECONDS
+        return True
+
+
 def start_logging(level: str) -> None:
     handler = logging.StreamHandler()
+    handler.addFilter(_Libraries())
     handler.setFormatter(
         _Formatter(
             ["levelname", "name", "message"],
@@ -22,8 +50,23 @@ def start_logging(level: str) -> None:
             timestamp="time",
         )
     )
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    libraries = logging.ERROR if level == "error" else logging.WARNING
+    logging.basicConfig(level=libraries, handlers=[handler], force=True)
     logging.getLogger("service").setLevel(level.upper())
-    # The job engine reports an outage many times a second; the service reports it once.
-    logging.getLogger("docket").setLevel(logging.DEBUG if level == "debug" else logging.CRITICAL)
-    logging.captureWarnings(True)
+    logging.getLogger("docket").setLevel(logging.DEBUG if level == "debug" else libraries)
+    # It waits for orders that the service never gives, and would take a long silence for an outage.
+    logging.getLogger("docket.strikelist").setLevel(logging.CRITICAL)
+    warnings.showwarning = _log_warning
+    sys.excepthook = _log_crash
+
+
+def _log_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any
+) -> None:
+    logger.warning("Python gave a %s at %s:%d", category.__name__, filename, lineno)
+
+
+def _log_crash(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    # A module's name quotes no request, and is all that tells a broken installation.
+    cause = {"missing": error.name} if isinstance(error, ImportError) else {}
+    logger.critical("The process failed", exc_info=(kind, error, trace), extra=cause)

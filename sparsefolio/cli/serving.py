@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 Workers = Annotated[
-    int | None, typer.Option(help="Jobs computed at once.", show_default="the number of cores")
+    int | None, typer.Option(help="Jobs computed at once.", show_default="the cores, or the CPU quota")
 ]
 
 

@@ -1,5 +1,6 @@
 """What the tests that use the probe kind share."""
 
+import json
 import secrets
 import shutil
 import socket
@@ -7,6 +8,7 @@ import subprocess
 
 import pytest
 import redis
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.server import wait_for
 
@@ -38,6 +40,12 @@ def status(server, job_id):
     return server.client.get(f"/v1/jobs/{job_id}").json()
 
 
+def metric(server, name, **labels):
+    families = text_string_to_metric_families(server.client.get("/metrics").text)
+    samples = [sample for family in families for sample in family.samples if sample.name == name]
+    return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+
 def starts(tally):
     """The pid of each computation begun."""
     return [int(line) for line in tally.read_text().split()] if tally.exists() else []
@@ -61,21 +69,47 @@ def problem(reply):
     return reply.status_code, reply.json()["code"]
 
 
-class SystemRedis:
-    """The `redis-server` on the path, set up as docker-compose.yml sets it up."""
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
 
-    def __init__(self, folder):
+
+def connection_to(server):
+    return socket.create_connection((server.client.base_url.host, server.client.base_url.port), timeout=60)
+
+
+def raw_call(request, headers=""):
+    body = json.dumps(request)
+    head = f"POST /v1/probe HTTP/1.1\r\nHost: test\r\n{headers}Content-Length: {len(body)}"
+    return f"{head}\r\n\r\n{body}".encode()
+
+
+def refusal_to_start(command):
+    try:
+        assert command.launch().process.wait(60) == 1
+    finally:
+        command.close()
+    [line] = command.log.splitlines()
+    return line
+
+
+class SystemRedis:
+    """The `redis-server` on the path, set up as docker-compose.yml sets it up unless given options."""
+
+    def __init__(self, folder, *options):
         if not shutil.which("redis-server"):
             pytest.skip("redis-server is not installed")
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self._port = free.getsockname()[1]
+        self.port = free_port()
         self._folder = folder
-        self.url = f"redis://127.0.0.1:{self._port}"
+        self._options = options or ("--appendonly", "yes", "--appendfsync", "always")
+        self.url = f"redis://127.0.0.1:{self.port}"
 
     def start(self):
-        options = f"--bind 127.0.0.1 --port {self._port} --appendonly yes --appendfsync always"
+        self._folder.mkdir(exist_ok=True)
         self.process = subprocess.Popen(
-            ["redis-server", *options.split()], cwd=self._folder, stdout=subprocess.DEVNULL
+            ["redis-server", *self._options, "--bind", "127.0.0.1", "--port", str(self.port)],
+            cwd=self._folder,
+            stdout=subprocess.DEVNULL,
         )
         wait_for(self._replies)
         return self

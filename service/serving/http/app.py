@@ -9,9 +9,11 @@ from fastapi_offline import FastAPIOffline
 
 from service.serving.fingerprints import VERSION
 from service.serving.http import failures, openapi
+from service.serving.http.budgets import Budget
 from service.serving.http.gate import Gate
 from service.serving.http.resources import Resources
 from service.serving.http.routes import calls, datasets, health, jobs, pages
+from service.serving.http.sending import ReplyBudget
 
 if TYPE_CHECKING:
     from service.computing.kinds import Kind
@@ -29,6 +31,7 @@ def create_app(kinds: Mapping[str, "Kind"], resources: Resources) -> FastAPI:
         title="sparsefolio",
         version=VERSION,
         description=_DESCRIPTION,
+        root_path=resources.settings.root_path,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -41,7 +44,8 @@ def create_app(kinds: Mapping[str, "Kind"], resources: Resources) -> FastAPI:
     health.add_routes(app.router)
     pages.add_routes(app.router)
     failures.add_handlers(app)
-    api_keys = resources.settings.api_keys
-    app.add_middleware(Gate, api_keys=api_keys, metrics=resources.metrics)
-    app.openapi = functools.cache(lambda: openapi.document(app, kinds, bool(api_keys)))  # type: ignore[method-assign]
+    settings = resources.settings
+    app.add_middleware(ReplyBudget, budget=Budget(settings.max_buffered_bytes, settings.key_share))
+    app.add_middleware(Gate, access=resources.access, metrics=resources.metrics)
+    app.openapi = functools.cache(lambda: openapi.document(app, kinds, settings.has_keys))  # type: ignore[method-assign]
     return app

@@ -10,17 +10,18 @@ from starlette.requests import ClientDisconnect, Request
 
 from service.computing.documents import body_too_large
 from service.computing.errors import Refusal, invalid_request
-from service.computing.limits import Limits
+from service.serving.http.budgets import Budget
+from service.serving.http.pace import Pace
+from service.serving.settings import Settings
 
 _PIECE_BYTES = 2**20
-_SILENCE_SECONDS = 60
 _GZIP = 16 + zlib.MAX_WBITS
 
 
 class Bodies:
-    def __init__(self, limits: Limits) -> None:
-        self.limits = limits
-        self.free_bytes = max(limits.max_buffered_bytes, limits.max_body_bytes)
+    def __init__(self, settings: Settings) -> None:
+        self.limits = settings
+        self.budget = Budget(settings.max_buffered_bytes, settings.key_share, settings.max_body_bytes)
 
     def read(self, request: Request) -> "Body":
         """Use as `async with`: the memory counts as taken until the block ends."""
@@ -35,6 +36,7 @@ class Body:
         self.sha256 = hashlib.sha256()
         self._bodies = bodies
         self._request = request
+        self._owner = request.scope["owner"]
         self._size = 0
         self._inflater = zlib.decompressobj(_GZIP) if _is_gzipped(request) else None
 
@@ -52,18 +54,19 @@ class Body:
         self._release()
 
     def _release(self) -> None:
-        self._bodies.free_bytes += self._size
+        self._bodies.budget.give_back(self._owner, self._size)
         self.pieces.clear()
 
     async def _receive(self) -> None:
         self._check_room(int(self._request.headers.get("content-length", 0)))
-        received, more = 0, True
+        received, more, pace = 0, True, Pace(self._bodies.limits.client_seconds)
         while more:
             try:
-                async with asyncio.timeout(_SILENCE_SECONDS):
+                async with asyncio.timeout(pace.seconds_left):
                     message = await self._request.receive()
             except TimeoutError:
-                raise Refusal("malformed_json", "The body stopped arriving. Send it again.") from None
+                detail = "The body stopped arriving, or came too slowly. Send it again."
+                raise Refusal("malformed_json", detail) from None
             if message["type"] != "http.request":
                 raise ClientDisconnect
             piece, more = message.get("body", b""), message.get("more_body", False)
@@ -74,6 +77,7 @@ class Body:
                 await self._inflate(piece)
             else:
                 self._keep(piece)
+            pace.moved(len(piece))
         if self._inflater and not self._inflater.eof:
             raise _broken_gzip()
 
@@ -93,7 +97,7 @@ class Body:
     def _keep(self, piece: bytes) -> None:
         self._check_room(len(piece))
         self._size += len(piece)
-        self._bodies.free_bytes -= len(piece)
+        self._bodies.budget.take(self._owner, len(piece))
         self.sha256.update(piece)
         if piece:
             self.pieces.append(piece)
@@ -101,7 +105,7 @@ class Body:
     def _check_room(self, more: int) -> None:
         if self._size + more > self._bodies.limits.max_body_bytes:
             raise body_too_large(self._bodies.limits)
-        if more > self._bodies.free_bytes:
+        if more and not self._bodies.budget.fits(self._owner, more):
             raise Refusal("overloaded", "Too many large requests are in progress. Try again shortly.")
 
 

@@ -45,7 +45,7 @@ async def _handle(request: Request, error: Exception) -> Response:
         case HTTPException(status_code=405):
             return _wrong_method(request)
     paths = [route.path for route in _routes(request) if route.include_in_schema]
-    path = request.scope["path"]
+    path = request.scope["route_path"]
     return refuse(Refusal("not_found", f"There is no route {path[:80]!r}; {suggestion(path, paths)}"))
 
 
@@ -54,7 +54,7 @@ def _routes(request: Request) -> list[APIRoute]:
 
 
 def _wrong_method(request: Request) -> Response:
-    routes = [route for route in _routes(request) if route.path_regex.match(request.scope["path"])]
+    routes = [route for route in _routes(request) if route.path_regex.match(request.scope["route_path"])]
     allowed = ", ".join(sorted({method for route in routes for method in route.methods or ()})) or "GET"
     detail = f"This route takes {allowed}, not {request.method}."
     return refuse(Refusal("method_not_allowed", detail), {"Allow": allowed})

@@ -1,24 +1,22 @@
 """Around every request: its id, its key, its log line and its metrics."""
 
-import hashlib
-import hmac
+import asyncio
 import logging
 import os
 import re
 import time
-from collections.abc import Sequence
 
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.computing.errors import Refusal, internal_error
+from service.serving.http.access import Access
 from service.serving.http.metrics import Metrics
 from service.serving.http.replies import refuse
 from service.serving.processes.messages import Header
 
 logger = logging.getLogger(__name__)
 
-_NO_KEY_OWNER = "local"
 _PLAIN_ID = re.compile(rb"[\w.:-]{1,128}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
@@ -37,10 +35,20 @@ def wants_fresh(request: Request) -> bool:
     return "no-cache" in request.headers.get("cache-control", "").lower()
 
 
+def _place_under_root(scope: Scope) -> str:
+    """Gives the path that the routes see. A proxy may strip the root path or leave it, and ASGI wants it."""
+    root: str = scope["root_path"]
+    path: str = scope["path"]
+    if root and path.startswith(f"{root}/"):
+        path = path.removeprefix(root)
+    scope["path"], scope["route_path"] = root + path, path
+    return path
+
+
 class Gate:
-    def __init__(self, app: ASGIApp, api_keys: Sequence[str], metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
         self._app = app
-        self._key_digests = [hashlib.sha256(key.encode()).digest() for key in api_keys]
+        self._access = access
         self._metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -49,6 +57,7 @@ class Gate:
         given_id = headers.get(b"x-request-id", b"")
         request_id = given_id.decode() if _PLAIN_ID.fullmatch(given_id) else os.urandom(8).hex()
         scope["request_id"] = request_id
+        path = _place_under_root(scope)
         status = 0
 
         async def send_marked(message: Message) -> None:
@@ -62,32 +71,21 @@ class Gate:
             await send(message)
 
         try:
-            if scope["path"].startswith("/v1/"):
-                scope["owner"] = self._owner(headers, scope["method"])
+            self._access.check_host(headers)
+            if path.startswith("/v1/"):
+                scope["owner"] = await self._access.owner(headers, scope["method"], path)
             await self._app(scope, receive, send_marked)
         except Refusal as refusal:
             await refuse(refusal)(scope, receive, send_marked)
+        except asyncio.CancelledError:  # the server's time to stop has run out
+            if not status:
+                stopping = Refusal("unavailable", "The server is stopping. Send the request again.")
+                await refuse(stopping)(scope, receive, send_marked)
         except Exception:
             logger.exception("A request failed", extra={"request_id": request_id})
             if not status:
                 await refuse(internal_error(request_id))(scope, receive, send_marked)
         self._record(scope, status, time.perf_counter() - started)
-
-    def _owner(self, headers: dict[bytes, bytes], method: str) -> str:
-        if not self._key_digests:
-            # With no key, any page open in the user's browser could otherwise post to this machine.
-            if method != "GET" and headers.get(b"sec-fetch-site") == b"cross-site":
-                raise Refusal(
-                    "unauthorized", "A service without API keys takes no requests from other sites."
-                )
-            return _NO_KEY_OWNER
-        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-        key = token.strip() if scheme.lower() == b"bearer" else headers.get(b"x-api-key", b"")
-        digest = hashlib.sha256(key).digest()
-        # Digests are all one length, and every one is compared, so the time taken tells nothing.
-        if not sum(hmac.compare_digest(digest, known) for known in self._key_digests):
-            raise Refusal("unauthorized", "Send a valid API key in the header Authorization: Bearer KEY.")
-        return digest.hex()[:32]
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's pattern stands for the path, and nothing that a client wrote is recorded but its id.

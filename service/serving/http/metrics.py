@@ -10,32 +10,44 @@ from prometheus_client.registry import Collector
 from redis.exceptions import RedisError
 
 from service.serving.processes.pool import Pool
-from service.serving.storage.jobs import Jobs
+from service.serving.settings import Settings
+from service.serving.storage.jobs import Gauges, Jobs
+from service.serving.storage.room import Disk, capacity
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _STORE_SECONDS = 1
 
 
-class _JobCounts(Collector):
-    def __init__(self, counts: tuple[int, dict[str, int]] | None) -> None:
-        self._counts = counts
+class _Store(Collector):
+    def __init__(self, gauges: Gauges | None, settings: Settings) -> None:
+        self._gauges = gauges
+        self._settings = settings
 
     def collect(self) -> Iterator[Metric]:
-        yield GaugeMetricFamily("sparsefolio_store_up", "Whether Redis replies.", self._counts is not None)
-        if self._counts:
-            unfinished, ended = self._counts
-            yield GaugeMetricFamily(
-                "sparsefolio_jobs_unfinished", "Distinct jobs queued or running, on all workers.", unfinished
-            )
+        for name, meaning, value in self._levels():
+            yield GaugeMetricFamily(f"sparsefolio_{name}", meaning, value)
+        if self._gauges:
             jobs = CounterMetricFamily("sparsefolio_jobs", "Jobs ended, on all workers.", labels=["state"])
             for state in ("succeeded", "failed", "cancelled"):
-                jobs.add_metric([state], ended.get(state, 0))
+                jobs.add_metric([state], self._gauges.ended.get(state, 0))
             yield jobs
+
+    def _levels(self) -> Iterator[tuple[str, str, float]]:
+        yield "store_up", "Whether Redis replies.", self._gauges is not None
+        if disk := Disk.under(self._settings):
+            yield "store_disk_free_bytes", "Free space on the embedded store's disk.", disk.free
+        if gauges := self._gauges:
+            yield "jobs_unfinished", "Distinct jobs queued or running, on all workers.", gauges.unfinished
+            yield "jobs_oldest_queued_seconds", "The oldest queued job's age.", gauges.oldest_queued_seconds
+            yield "workers_live", "Jobs that the live workers can compute at once.", gauges.workers
+            yield "store_used_bytes", "The store's memory, with the cache.", gauges.memory["used_memory"]
+            yield "store_capacity_bytes", "What the store may hold.", capacity(gauges.memory, self._settings)
 
 
 class Metrics:
-    def __init__(self, solvers: Pool, jobs: Jobs) -> None:
+    def __init__(self, solvers: Pool, jobs: Jobs, settings: Settings) -> None:
         self._jobs = jobs
+        self._settings = settings
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         requests = Counter(
@@ -53,10 +65,10 @@ class Metrics:
         self._seconds = functools.cache(seconds.labels)
         self._calls = functools.cache(calls.labels)
         Gauge("sparsefolio_calls_solving", "Direct calls being solved.", registry=registry).set_function(
-            lambda: solvers.busy
+            lambda: solvers.turns.busy
         )
         Gauge("sparsefolio_calls_waiting", "Direct calls in the queue.", registry=registry).set_function(
-            lambda: solvers.waiting
+            lambda: solvers.turns.waiting
         )
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
@@ -69,7 +81,7 @@ class Metrics:
     async def text(self) -> bytes:
         try:
             async with asyncio.timeout(_STORE_SECONDS):
-                counts = await self._jobs.counts()
+                gauges = await self._jobs.gauges()
         except (RedisError, TimeoutError):
-            counts = None
-        return generate_latest(self._registry) + generate_latest(_JobCounts(counts))
+            gauges = None
+        return generate_latest(self._registry) + generate_latest(_Store(gauges, self._settings))

@@ -65,6 +65,7 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
         description=app.description,
         routes=app.routes,
         tags=app.openapi_tags,
+        servers=[{"url": app.root_path}] if app.root_path else None,
     )
     _, shared = models_json_schema(list(_described), ref_template="#/components/schemas/{model}")
     schemas = shared["$defs"]

@@ -8,6 +8,7 @@ from starlette.responses import Response
 
 from service.computing.errors import Refusal
 from service.computing.pipeline import write_json
+from service.serving.http.departures import while_connected
 from service.serving.http.negotiation import prefers_html
 from service.serving.http.resources import resources_of
 from service.serving.reply import Reply
@@ -36,8 +37,9 @@ async def respond_with_answer(
     headers = {**(headers or {}), "Vary": "Accept"}
     if reply.status == 200 and prefers_html(",".join(request.headers.getlist("accept"))):
         resources = resources_of(request)
-        task = {"name": "report", "kind": kind, "request_id": request.scope["request_id"]}
-        reply = await resources.clerks.run(task, [reply.body], resources.settings.upload_seconds)
+        task = {"name": "report", "kind": kind} | {key: request.scope[key] for key in ("owner", "request_id")}
+        drawing = resources.clerks.run(task, [reply.body], resources.settings.upload_seconds)
+        reply = await while_connected(request, drawing)
         if reply.status == 200:
             return Response(reply.body, 200, headers, HTML)
     return respond(reply, headers)

@@ -9,10 +9,13 @@ from starlette.requests import Request
 
 from service.serving.backend import Backend, in_background
 from service.serving.fingerprints import Fingerprints
+from service.serving.http.access import Access
 from service.serving.http.bodies import Bodies
+from service.serving.http.long_polls import LongPolls
 from service.serving.http.metrics import Metrics
 from service.serving.http.solving import Solving
 from service.serving.jobs.dispatch import Dispatcher
+from service.serving.jobs.watch import StoreWatch
 from service.serving.processes.pool import Pool, ProcessDiedError
 from service.serving.settings import CannotStart, Settings
 from service.serving.storage.cache import AnswerCache
@@ -27,12 +30,15 @@ _PROBE_SECONDS = 1.0
 @dataclass(frozen=True)
 class Resources:
     settings: Settings
+    access: Access
     bodies: Bodies
     solving: Solving
     clerks: Pool  # read files and submissions and draw reports, within upload_seconds, never behind solves
     catalogue: Catalogue
     jobs: Jobs
+    long_polls: LongPolls
     dispatcher: Dispatcher
+    store_watch: StoreWatch
     metrics: Metrics
     probe: Redis  # blocking, and impatient
 
@@ -58,19 +64,24 @@ async def open_resources(backend: Backend) -> AsyncIterator[Resources]:
         # The cache keeps its own time, which is cheaper than a timeout on each read and write.
         cache_redis = await stack.enter_async_context(connect_async(settings.redis_url, reply_seconds=None))
         cache = AnswerCache(cache_redis, settings)
-        await stack.enter_async_context(in_background(cache.follow_capacity()))
         stack.push_async_callback(cache.close)
         solving = Solving(solvers, cache, Fingerprints(settings), settings.call_seconds)
         await stack.enter_async_context(in_background(solving.keep_saving()))
         jobs = Jobs(backend.redis, settings.retention_seconds)
+        await stack.enter_async_context(in_background(jobs.adopt()))
+        access = Access(settings, backend.redis)
+        await stack.enter_async_context(in_background(access.keep_names_bound()))
         yield Resources(
             settings=settings,
+            access=access,
             bodies=Bodies(settings),
             solving=solving,
             clerks=clerks,
             catalogue=Catalogue(backend.redis),
             jobs=jobs,
+            long_polls=LongPolls(jobs, settings, backend.stop),
             dispatcher=backend.dispatcher,
-            metrics=Metrics(solvers, jobs),
+            store_watch=backend.store_watch,
+            metrics=Metrics(solvers, jobs, settings),
             probe=stack.enter_context(connect(settings.redis_url, _PROBE_SECONDS)),
         )

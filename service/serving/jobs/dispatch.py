@@ -1,61 +1,57 @@
-"""Tells the job engine of saved work. Our records are the truth, so the engine may safely forget."""
+"""Offers saved work to the job engine as workers come free. Our records are the truth: it may forget."""
 
 import asyncio
 import contextlib
+import secrets
 import time
-from collections.abc import Sequence
 
 from redis.exceptions import RedisError
 
 from service.serving.jobs.engine import Engine
+from service.serving.settings import Settings
 from service.serving.storage.work import Work
 
-_AT_ONCE = 50  # few enough not to hold up the event loop
-_POLL_SECONDS = 1.0
+_PULSES_PER_LEASE = 5
+_LONGEST_PAUSE = 1.0
 
 
 class Dispatcher:
-    def __init__(self, work: Work, engine: Engine, review_seconds: float) -> None:
+    def __init__(self, work: Work, engine: Engine, settings: Settings) -> None:
         self._work = work
         self._engine = engine
-        self._review_seconds = review_seconds
+        self._name = secrets.token_hex(8)
+        self._workers = settings.workers
+        self._lease = settings.lease_seconds
+        self._pause = min(_LONGEST_PAUSE, settings.lease_seconds / _PULSES_PER_LEASE)
         self._news = asyncio.Event()
-        self._cancelled: list[str] = []
 
     def wake(self) -> None:
+        """There is new work, or a worker has come free."""
         self._news.set()
 
-    def withdraw(self, tickets: Sequence[str]) -> None:
-        """Cancelled work is never computed; this only spares the workers from leafing through it."""
-        self._cancelled += tickets
-        self.wake()
-
-    async def run(self) -> None:
-        started = False
-        review_due = time.monotonic() + self._review_seconds
+    async def keep_offering(self) -> None:
+        review_due = 0.0
         while True:
+            await self._news.wait()
             self._news.clear()
-            with contextlib.suppress(RedisError):
-                if not started:
-                    await self._work.offer_all_again()
-                    started = True
-                while self._cancelled:
-                    tickets = self._cancelled[:_AT_ONCE]
-                    await self._engine.withdraw(tickets)
-                    del self._cancelled[: len(tickets)]
-                while await self._offer_some():
-                    pass
+            try:
                 if time.monotonic() >= review_due:
-                    # Work is done in order, so whatever the engine dropped ends up among the oldest.
-                    await self._engine.offer(await self._work.oldest_tickets(4 * _AT_ONCE))
-                    review_due = time.monotonic() + self._review_seconds
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_POLL_SECONDS):
-                    await self._news.wait()
+                    await self._engine.offer(await self._work.offered_tickets())
+                    review_due = time.monotonic() + self._lease
+                await self._engine.offer(await self._work.next_tickets())
+            except RedisError:
+                review_due = 0.0  # a ticket may count as offered that the engine never got
 
-    async def _offer_some(self) -> bool:
-        tickets, work_ids = await self._work.unoffered(_AT_ONCE)
-        if tickets:
-            await self._engine.offer(tickets)
-            await self._work.mark_offered(work_ids)
-        return bool(tickets)
+    async def keep_pulsing(self) -> None:
+        try:
+            while True:
+                with contextlib.suppress(RedisError):
+                    await self._work.pulse(self._name, self._workers)
+                    self.wake()
+                    if await self._work.sweep():
+                        continue
+                await asyncio.sleep(self._pause)
+        finally:
+            with contextlib.suppress(RedisError, TimeoutError):
+                async with asyncio.timeout(0.5):
+                    await self._work.pulse(self._name, self._workers, leaving=True)

@@ -14,8 +14,14 @@ from importlib.metadata import version
 from docket import Disposition, Docket, TaskKey, Worker
 from redis.exceptions import RedisError
 
+from service.serving.redis_url import sentinels_in
 from service.serving.settings import Settings
 from service.serving.storage.connection import PREFIX, REPLY_SECONDS
+
+# Docket's keys are its own affair, so each of its versions gets a new queue, filled from our records.
+_NAME = f"{PREFIX}docket-{version('pydocket')}"
+# A Redis ACL allows a subscription to a pattern only if it names that very pattern.
+CHANNEL_PATTERN = f"{_NAME}:cancel:*"
 
 
 class Engine:
@@ -32,14 +38,12 @@ class Engine:
 
     async def offer(self, tickets: Sequence[str]) -> None:
         """A ticket that the engine already holds is not queued twice."""
+        if not tickets:
+            return
         async with _in_time():
             offers = await self._docket.add_many(self._docket.call(self._task, key=key)() for key in tickets)
         if any(offer.disposition is Disposition.FAILED for offer in offers):
             raise RedisError("an offer was refused")
-
-    async def withdraw(self, tickets: Sequence[str]) -> None:
-        async with _in_time():
-            await self._docket.cancel_many(tickets)
 
     async def deliver(self, run: Callable[[str], Awaitable[None]]) -> None:
         """Run work, one at a time. One cancellation lets the running work finish; a second hands it back.
@@ -73,8 +77,10 @@ async def _in_time() -> AsyncIterator[None]:
 
 @asynccontextmanager
 async def open_engine(settings: Settings) -> AsyncIterator[Engine]:
-    assert settings.redis_url
-    # Docket's keys are its own affair, so each of its versions gets a new queue, filled from our records.
-    name = f"{PREFIX}docket-{version('pydocket')}"
-    async with Docket(name, settings.redis_url, execution_ttl=timedelta(0)) as docket:
+    url = settings.redis_url
+    assert url
+    if sentinels_in(url) and "socket_timeout=" not in url:
+        # Or Docket would stay with a master that has hung, long after the Sentinels have replaced it.
+        url += f"{'&' if '?' in url else '?'}socket_timeout={REPLY_SECONDS}"
+    async with Docket(_NAME, url, execution_ttl=timedelta(0)) as docket:
         yield Engine(docket, settings)

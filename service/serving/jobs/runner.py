@@ -51,11 +51,12 @@ class Runner:
                         return
                 except ProcessDiedError:
                     logger.warning("A job's process died", extra={"job": ticket})
+                    await _persist(self._work.release, ticket, holder, True)
         except asyncio.CancelledError:
             # The worker is stopping, which is no fault of the job's.
             with contextlib.suppress(RedisError, TimeoutError):
                 async with asyncio.timeout(1):
-                    await self._work.release(ticket, holder)
+                    await self._work.release(ticket, holder, died=False)
             raise
         except Exception:
             logger.exception("A job could not be run", extra={"job": ticket})
@@ -71,7 +72,7 @@ class Runner:
     async def _work_through(self, ticket: str, holder: str) -> bool:
         """Whether the ticket is done with."""
         async with self._seated(1):
-            attempt = await _persist(self._work.begin, ticket, holder, MOST_ATTEMPTS - 1)
+            attempt = await self._begin(ticket, holder, MOST_ATTEMPTS - 1)
             while attempt and attempt.number < MOST_ATTEMPTS:
                 reply = await self._supervise(holder, attempt)
                 attempt = await self._move_on(ticket, holder, MOST_ATTEMPTS - 1, attempt, reply)
@@ -79,7 +80,7 @@ class Runner:
             return True
         # The last attempt has the worker to itself, so that no job fails for a neighbour's crashes.
         async with self._seated(self._workers if attempt.number == MOST_ATTEMPTS else 1):
-            attempt = await _persist(self._work.begin, ticket, holder, MOST_ATTEMPTS)
+            attempt = await self._begin(ticket, holder, MOST_ATTEMPTS)
             if attempt is None:
                 return True
             if attempt.number > MOST_ATTEMPTS:
@@ -87,6 +88,16 @@ class Runner:
             else:
                 reply = await self._supervise(holder, attempt)
             return await self._move_on(ticket, holder, 0, attempt, reply) is None
+
+    async def _begin(self, ticket: str, holder: str, most_attempts: int) -> Attempt | None:
+        """The engine also delivers anew after an outage, so an earlier holder gets time to show itself."""
+        first_heard = None
+        while isinstance(found := await _persist(self._work.begin, ticket, holder, most_attempts), float):
+            first_heard = first_heard or found
+            if found > first_heard:
+                return None
+            await asyncio.sleep(_REPORT_SECONDS)
+        return found
 
     @contextlib.asynccontextmanager
     async def _seated(self, seats: int) -> AsyncIterator[None]:
@@ -102,7 +113,7 @@ class Runner:
         if (
             reply
             and reply.status == 200
-            and (refusal := await _persist(self._room.refusal_of, len(reply.body)))
+            and (refusal := await _persist(self._room.refusal_of, len(reply.body), ended.owner, ended.share))
         ):
             reply = Reply.refusing(refusal)
         following = await _persist(self._work.move_on, ticket, holder, most_attempts, ended.work_id, reply)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import orjson
 
-from service.serving.settings import Settings
+from service.serving.settings import PREFIX, Settings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _LINE_BYTES = 4 * 2**20  # most bodies and answers then pass in one write
@@ -21,12 +21,14 @@ class Nursery:
 
     def __init__(self, settings: Settings, kinds_module: str) -> None:
         self._settings = settings
-        self._kinds_module = kinds_module
+        setup = {"settings": settings.model_dump(mode="json"), "kinds_module": kinds_module}
+        self._setup = orjson.dumps(setup) + b"\n"
         self._start()
 
     def _start(self) -> None:
         self._socket, theirs = socket.socketpair()
-        setup = {"settings": self._settings.model_dump(mode="json"), "kinds_module": self._kinds_module}
+        # The settings come over the line, so no key need reach a process that parses what callers send.
+        inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith(PREFIX)}
         variables = dict.fromkeys(_THREAD_VARIABLES, str(self._settings.blas_threads))
         variables["RUST_BACKTRACE"] = "0"  # a parser that is out of memory can hang while printing one
         with theirs:
@@ -34,10 +36,10 @@ class Nursery:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _ENTRY, str(Path(__file__).parents[3])],
                 stdin=theirs.fileno(),
-                env=os.environ | variables,
+                env=inherited | variables,
                 process_group=0,
             )
-        self._socket.sendall(orjson.dumps(setup) + b"\n")
+        self._socket.sendall(self._setup)
 
     def fork(self) -> socket.socket:
         """The line to a new computing process."""
@@ -48,6 +50,8 @@ class Nursery:
         for end in (ours, theirs):
             with contextlib.suppress(OSError):  # Linux trims a size that it does not allow; macOS refuses it
                 end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _LINE_BYTES)
+        if self._settings.start_method == "spawn":
+            ours.sendall(self._setup)
         with theirs, contextlib.suppress(OSError):  # if it has just died, the line reads as closed
             socket.send_fds(self._socket, [b"f"], [theirs.fileno()])
         return ours

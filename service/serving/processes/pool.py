@@ -11,6 +11,7 @@ import orjson
 from service.computing.errors import Refusal
 from service.serving.processes.messages import SIZES, Header, opening
 from service.serving.processes.nursery import Nursery
+from service.serving.processes.turns import Crowded, Turns
 from service.serving.reply import Reply
 
 # A solver that watches the clock gets this long to stop by itself, with a better message.
@@ -63,21 +64,10 @@ class Pool:
         self, nursery: Nursery, size: int, max_waiting: int, max_wait: float, niceness: int = 0
     ) -> None:
         self._nursery = nursery
-        self._size = size
-        self._max_waiting = max_waiting
         self._max_wait = max_wait
         self._niceness = niceness
-        self._slots = asyncio.Semaphore(size)
         self._idle: list[_Process] = []
-        self._tasks = 0
-
-    @property
-    def busy(self) -> int:
-        return min(self._tasks, self._size)
-
-    @property
-    def waiting(self) -> int:
-        return self._tasks - self.busy
+        self.turns = Turns(size, max_waiting)
 
     async def warm_up(self) -> None:
         self._idle.append(await self._fork())
@@ -90,28 +80,18 @@ class Pool:
         on_progress: Callable[[float], None] | None = None,
     ) -> Reply:
         """Cancelling this kills the process that is computing."""
-        if self._tasks >= self._size + self._max_waiting:
-            raise _overloaded(task)
-        self._tasks += 1
         try:
-            await self._take_slot(task)
-            try:
-                return await self._run_in(await self._take_process(), task, body, seconds, on_progress)
-            finally:
-                self._slots.release()
+            await self.turns.take(task["owner"], self._max_wait)
+        except Crowded:
+            raise _overloaded(task) from None
+        try:
+            return await self._run_in(await self._take_process(), task, body, seconds, on_progress)
         finally:
-            self._tasks -= 1
+            self.turns.give_back(task["owner"])
 
     def close(self) -> None:
         while self._idle:
             self._idle.pop().kill()
-
-    async def _take_slot(self, task: Header) -> None:
-        try:
-            async with asyncio.timeout(self._max_wait if self._slots.locked() else None):
-                await self._slots.acquire()
-        except TimeoutError:
-            raise _overloaded(task) from None
 
     async def _take_process(self) -> _Process:
         while self._idle:

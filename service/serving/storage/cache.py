@@ -15,7 +15,6 @@ from service.serving.settings import Settings
 from service.serving.storage.connection import lua
 from service.serving.storage.room import capacity
 
-_PATIENCE_SECONDS = 0.5
 _REST_SECONDS = 2.0
 _CAPACITY_SECONDS = 5.0
 
@@ -30,26 +29,18 @@ class AnswerCache:
         self._put = redis.register_script(lua("cache_put"))
         self._settings = settings
         self._budget = settings.max_cache_bytes
+        self._capacity_due = 0.0
         self._resting_until = 0.0
         # Lookups use bare connections: the client's pool and retries cost more than all the rest of a hit.
         self._idle: list[Any] = []
-
-    async def follow_capacity(self) -> None:
-        """Keep to a quarter of the store, whose limit can change at any time."""
-        while True:
-            with contextlib.suppress(RedisError, TimeoutError):
-                async with asyncio.timeout(_CAPACITY_SECONDS):
-                    room = capacity(await self._redis.info("memory"), self._settings)
-                self._budget = min(self._settings.max_cache_bytes, room // 4)
-            await asyncio.sleep(_CAPACITY_SECONDS)
 
     async def get(self, digest: str, owner: str) -> tuple[bytes, str]:
         """The answer, and the generation of the owner's datasets. Each is empty if it is not known."""
         if time.monotonic() >= self._resting_until:
             try:
-                async with asyncio.timeout(_PATIENCE_SECONDS):
+                async with asyncio.timeout(self._settings.cache_wait_seconds):
                     answer, generation = await self._look_up(digest, owner)
-                return answer if self._budget else b"", generation.decode()
+                return answer if self._settings.max_cache_bytes else b"", generation.decode()
             except TimeoutError:
                 self._resting_until = time.monotonic() + _REST_SECONDS  # or a hung Redis would slow all calls
             except RedisError:
@@ -57,14 +48,24 @@ class AnswerCache:
         return b"", ""
 
     async def put(self, entries: Sequence[Entry]) -> None:
-        arguments: list[str | bytes] = []
-        for digest, answer, dataset_keys in entries:
-            if len(answer) <= self._budget // 4:
-                arguments += [digest, answer, " ".join(dataset_keys)]
-        if arguments and time.monotonic() >= self._resting_until:
-            with contextlib.suppress(RedisError, TimeoutError):
-                async with asyncio.timeout(_REST_SECONDS):
+        """Also while lookups rest: no call waits for this, and its success ends the rest."""
+        with contextlib.suppress(RedisError, TimeoutError):
+            async with asyncio.timeout(_REST_SECONDS + self._settings.cache_wait_seconds):
+                await self._follow_capacity()
+                arguments: list[str | bytes] = []
+                for digest, answer, dataset_keys in entries:
+                    if len(answer) <= self._budget // 4:
+                        arguments += [digest, answer, " ".join(dataset_keys)]
+                if arguments:
                     await self._put(args=[self._budget, self._settings.cache_seconds, *arguments])
+                    self._resting_until = 0.0
+
+    async def _follow_capacity(self) -> None:
+        """Keep to a quarter of the store, whose limit can change at any time."""
+        most = self._settings.max_cache_bytes
+        if self._budget < most or time.monotonic() >= self._capacity_due:
+            self._budget = min(most, capacity(await self._redis.info("memory"), self._settings) // 4)
+            self._capacity_due = time.monotonic() + _CAPACITY_SECONDS
 
     async def close(self) -> None:
         while self._idle:
@@ -74,6 +75,8 @@ class AnswerCache:
         connection = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
         command: Any = ("EVALSHA", self._get_sha, 0, digest, owner)
         try:
+            if not connection.is_connected:
+                await connection.connect()  # only this asks the Sentinels where the master is
             try:
                 await connection.send_packed_command(hiredis.pack_command(command))
                 row: list[bytes] = await connection.read_response()

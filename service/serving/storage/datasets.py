@@ -49,18 +49,20 @@ class Tables:
         digest = hashlib.sha256(labels)
         digest.update(values.data)
         dataset = describe(reading, digest.hexdigest()[:32])
-        key = dataset_key(owner, dataset.id)
-        if not self._redis.exists(key):
-            make_room(self._redis, values.nbytes + 2 * len(labels), self._settings)
+        description = dataset.model_dump_json()
+        summary = dataset.model_dump_json(include=set(DatasetSummary.model_fields))
+        # Numbers that are stored already are not written again: there may be no room for that.
+        if self._redis.eval(lua("dataset_redescribe"), 0, owner, dataset.id, description, summary):
+            return dataset
+        make_room(self._redis, values.nbytes + len(labels) + len(description), self._settings, owner)
         record: dict[Any, Any] = {
             "format": FORMAT,
-            "description": dataset.model_dump_json(),
+            "description": description,
             "labels": labels,
             "values": values.data.cast("B"),
         }
-        summary = dataset.model_dump_json(include=set(DatasetSummary.model_fields))
         with self._redis.pipeline(transaction=True) as transaction:
-            transaction.hset(key, mapping=record)
+            transaction.hset(dataset_key(owner, dataset.id), mapping=record)
             transaction.hset(_index_key(owner), dataset.id, summary)
             transaction.set(f"{PREFIX}generation:{owner}", secrets.token_hex(8), nx=True)
             transaction.execute()

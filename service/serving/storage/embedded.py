@@ -6,6 +6,7 @@ import fcntl
 import hashlib
 import logging
 import os
+import shutil
 import stat
 import subprocess
 import time
@@ -103,7 +104,10 @@ class EmbeddedStore:
             await asyncio.sleep(1)
             try:
                 if self._launch_if_absent():
-                    logger.warning("The embedded store had stopped, and was started again")
+                    logger.warning(
+                        "The embedded store had stopped, and was started again",
+                        extra={"free_disk_bytes": shutil.disk_usage(self._folder).free},
+                    )
             except (OSError, CannotStart):
                 logger.exception("The embedded store cannot be started again")
 
@@ -152,7 +156,10 @@ class EmbeddedStore:
                     if self._process is None:  # the server that was found may have been on its way out
                         self._launch_if_absent()
                 time.sleep(0.02)
-        raise CannotStart(f"The embedded store did not start. Its log is {self._folder / 'server.log'}.")
+        raise CannotStart(
+            f"The embedded store did not start. Its log is {self._folder / 'server.log'}, "
+            f"and its disk has {shutil.disk_usage(self._folder).free:,} bytes free."
+        )
 
     def _stop(self) -> None:
         if self._process:

@@ -1,17 +1,20 @@
 """Jobs and batches as their owners see them. lua/prelude.lua describes the records."""
 
+import asyncio
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
+from redis.exceptions import RedisError
 
 from api_schemas.errors import ProblemDetails
-from api_schemas.jobs import Batch, Job
+from api_schemas.jobs import Batch, Job, JobList, JobState
 from service.computing.errors import Refusal
-from service.serving.storage.connection import PREFIX, check_format, lua
+from service.serving.storage.connection import PREFIX, REPLY_SECONDS, check_format, job_script, lua
 
 _PAGE_BYTES = 16 * 2**20
+_KEYS_AT_ONCE = 1_000  # few enough not to hold up the store
 
 
 def job_id_in_batch(batch_id: str, index: int) -> str:
@@ -31,13 +34,55 @@ class JobRecord(NamedTuple):
     status: bytes | None
     result: bytes | None  # the answer or the error, as JSON
 
+    @property
+    def result_is_deleted(self) -> bool:
+        return self.state in (b"succeeded", b"failed") and self.status is None
+
+
+class Gauges(NamedTuple):
+    """Over all owners and workers."""
+
+    unfinished: int
+    workers: int
+    oldest_queued_seconds: float
+    ended: dict[str, int]  # the jobs that ever ended in each state
+    memory: dict[str, Any]  # the reply to INFO memory
+
 
 class Jobs:
     def __init__(self, redis: Redis, retention_seconds: int) -> None:
         self._redis: Any = redis
         self._retention = retention_seconds
         self._read = redis.register_script(lua("read_jobs"))
-        self._cancel = redis.register_script(lua("cancel"))
+        self._list = redis.register_script(lua("list_jobs"))
+        self._gauges = redis.register_script(lua("gauges"))
+        self._cancel = job_script(redis, "cancel")
+        self._delete_results = job_script(redis, "delete_results")
+        self._adopt = job_script(redis, "adopt")
+        self._adopted = asyncio.Event()
+
+    async def adopt(self) -> None:
+        """Index the jobs that an earlier version saved."""
+        cursor = 0
+        while not self._adopted.is_set():
+            try:
+                following, keys = await self._redis.scan(cursor, f"{PREFIX}job:*", _KEYS_AT_ONCE)
+                if keys:
+                    await self._adopt(args=keys)
+            except RedisError:
+                cursor = 0  # it means nothing to a store that has restarted
+                await asyncio.sleep(0.5)
+            else:
+                if not (cursor := following):
+                    self._adopted.set()
+
+    async def _wait_for_indexes(self) -> None:
+        if not self._adopted.is_set():
+            await self._redis.ping()
+            try:
+                await asyncio.wait_for(self._adopted.wait(), REPLY_SECONDS)
+            except TimeoutError:
+                raise Refusal("unavailable", "The jobs are being indexed. Try again shortly.") from None
 
     async def records(
         self, owner: str, job_ids: Sequence[str], with_answers: bool = True
@@ -55,20 +100,21 @@ class Jobs:
         return record
 
     async def job(self, owner: str, job_id: str) -> Job:
-        record = await self.record(owner, job_id, with_answer=False)
-        return Job.model_validate(
-            {
-                "id": job_id,
-                "kind": record.kind.decode(),
-                "state": record.state.decode(),
-                "progress": 1.0 if record.state == b"succeeded" else float(record.progress or 0),
-                "attempts": int(record.attempts or 0),
-                "created_at": _time(record.created),
-                "started_at": _time(record.started),
-                "finished_at": _time(record.finished),
-                "expires_at": _time(record.expires),
-                "error": record.result and ProblemDetails.model_validate_json(record.result),
-            }
+        return _job(job_id, await self.record(owner, job_id, with_answer=False))
+
+    async def page(self, owner: str, state: JobState | None, limit: int, cursor: str | None) -> JobList:
+        await self._wait_for_indexes()
+        found: list[list[bytes]] = []
+        place = cursor or "inf"
+        while place and len(found) <= limit:  # one more tells whether there is another page
+            place, more = await self._list(args=[owner, place, limit + 1 - len(found), state or ""])
+            found += more
+        job_ids = [job_id.decode() for job_id, _ in found[:limit]]
+        records = await self.records(owner, job_ids, with_answers=False)
+        jobs = [_job(job_id, record) for job_id, record in zip(job_ids, records, strict=True) if record]
+        return JobList(
+            jobs=[job for job in jobs if state in (None, job.state)],  # one may have moved on meanwhile
+            next_cursor=f"{float(found[limit - 1][1]):.0f}" if len(found) > limit else None,
         )
 
     async def batch(self, owner: str, batch_id: str) -> Batch:
@@ -90,16 +136,20 @@ class Jobs:
             }
         )
 
-    async def cancel(self, owner: str, job_ids: Sequence[str]) -> list[str]:
-        """Gives the tickets that have no work left. Jobs that have ended stay as they are."""
-        stopped = await self._cancel(args=[self._retention, *_job_keys(owner, job_ids)])
-        return [ticket.decode() for ticket in stopped]
+    async def cancel(self, owner: str, job_ids: Sequence[str]) -> None:
+        """Jobs that have ended stay as they are."""
+        await self._cancel(args=[self._retention, *_job_keys(owner, job_ids)])
 
-    async def counts(self) -> tuple[int, dict[str, int]]:
-        """Over all owners and workers: the unfinished work, and the jobs that ever ended in each state."""
-        ended = await self._redis.hgetall(PREFIX + "ended")
-        unfinished = await self._redis.zcard(PREFIX + "unfinished")
-        return unfinished, {state.decode(): int(count) for state, count in ended.items()}
+    async def delete_results(self, owner: str, job_ids: Sequence[str]) -> None:
+        """Jobs that have not ended stay as they are."""
+        await self._wait_for_indexes()  # or a result could go that a job not yet counted still shows
+        for first in range(0, len(job_ids), _KEYS_AT_ONCE):
+            await self._delete_results(args=_job_keys(owner, job_ids[first : first + _KEYS_AT_ONCE]))
+
+    async def gauges(self) -> Gauges:
+        unfinished, workers, oldest = await self._gauges()
+        ended = {state.decode(): int(n) for state, n in (await self._redis.hgetall(PREFIX + "ended")).items()}
+        return Gauges(unfinished, workers, float(oldest), ended, await self._redis.info("memory"))
 
     def _no_such(self, what: str, record_id: str) -> Refusal:
         return Refusal(
@@ -107,6 +157,23 @@ class Jobs:
             f"There is no {what} {record_id[:80]!r}. A {what} is kept for {self._retention:,} seconds "
             "after it ends.",
         )
+
+
+def _job(job_id: str, record: JobRecord) -> Job:
+    return Job.model_validate(
+        {
+            "id": job_id,
+            "kind": record.kind.decode(),
+            "state": record.state.decode(),
+            "progress": 1.0 if record.state == b"succeeded" else float(record.progress or 0),
+            "attempts": int(record.attempts or 0),
+            "created_at": _time(record.created),
+            "started_at": _time(record.started),
+            "finished_at": _time(record.finished),
+            "expires_at": _time(record.expires),
+            "error": record.result and ProblemDetails.model_validate_json(record.result),
+        }
+    )
 
 
 def _job_keys(owner: str, job_ids: Sequence[str]) -> list[str]:

@@ -1,18 +1,31 @@
-"""Whether the store can take more. Nothing but cached answers is ever dropped to make room."""
+"""Whether the store can take more: in memory, on disk, and within a key's share.
 
-from typing import Any
+Nothing but cached answers is ever dropped to make room.
+"""
+
+import asyncio
+import contextlib
+import shutil
+from collections import Counter
+from typing import Any, NamedTuple, cast
 
 from redis import Redis
-from redis.asyncio import Redis as AsyncRedis
+from redis.exceptions import ResponseError
 
 from service.computing.errors import Refusal
 from service.computing.limits import Limits
+from service.serving.settings import Settings
 from service.serving.storage.connection import PREFIX, lua, store_full
+from service.serving.storage.embedded import socket_url
 
+RECORD_BYTES = 2_000  # a job's own keys and its entries in the indexes
 # The rest of Redis's own limit is left for the results of the jobs that are already accepted.
 _SHARE_OF_MAXMEMORY = 0.9
+_RESULTS_OVER_STORE = 2
+_RESULTS_OVER_SHARE = 1.5  # below 2, or one of two keys could fill the store
 _LONGEST_VALUE = 500 * 2**20  # Redis refuses any above 512 MiB
-_UNCHECKED_BYTES = 2**20
+_UNCHECKED_BYTES = 2**18
+_DISK_RESERVE_BYTES = 64 * 2**20  # or a tenth of a small disk
 
 
 def capacity(memory: dict[str, Any], limits: Limits) -> int:
@@ -21,43 +34,112 @@ def capacity(memory: dict[str, Any], limits: Limits) -> int:
     return min(limits.max_store_bytes, own_limit or limits.max_store_bytes)
 
 
-def make_room(redis: Redis, size: int, limits: Limits) -> None:
-    """Refuse unless `size` more bytes fit, if need be without the cache."""
-    if _shortfall(redis, size, limits) > 0:
+class Disk(NamedTuple):
+    free: int
+    reserve: int
+
+    @classmethod
+    def under(cls, settings: Settings) -> "Disk | None":
+        """The embedded store's disk. That store exits when a write fails, so none may be risked."""
+        if settings.redis_url != socket_url(settings.data_dir):
+            return None
+        usage = shutil.disk_usage(settings.data_dir / "store")
+        return cls(usage.free, min(_DISK_RESERVE_BYTES, usage.total // 10))
+
+    def refusal_of(self, size: int, stored: int) -> Refusal | None:
+        """The store compacts its file by writing all that it holds beside it, so that must fit too."""
+        needed = self.reserve + stored + 2 * size
+        if needed <= self.free:
+            return None
+        return Refusal(
+            "unavailable",
+            f"The store's disk is nearly full, and nothing was saved: {self.free:,} bytes are free, and "
+            f"{needed:,} are needed. Free or enlarge the disk under SPARSEFOLIO_DATA_DIR, or delete "
+            "datasets and results. Direct calls still work.",
+        )
+
+
+def make_room(redis: Redis, size: int, settings: Settings, owner: str = "") -> int:
+    """Refuse unless `size` more bytes fit, if need be without the cache. Gives a key's share, or 0."""
+    disk = Disk.under(settings)
+    if disk and disk.free < disk.reserve // 4:  # the store may be down for that reason
+        raise cast(Refusal, disk.refusal_of(size, 0))
+    memory = redis.info("memory")
+    share = int(settings.key_share * capacity(memory, settings)) if settings.key_share < 1 else 0
+    if owner and share and (refusal := _beyond_share(redis, owner, size, share, share)):
+        raise refusal
+    if _beyond_store(memory, disk, size, settings):
         redis.eval(lua("cache_put"), 0, 0, 0)
-        if _shortfall(redis, size, limits) > 0:
-            raise store_full()
+        if refusal := _beyond_store(redis.info("memory"), disk, size, settings):
+            if disk:
+                _compact(redis, disk)
+            raise refusal
+    return share
 
 
-def check_writable(redis: Redis, limits: Limits) -> None:
-    make_room(redis, 0, limits)
+def check_writable(redis: Redis, settings: Settings) -> None:
+    make_room(redis, 0, settings)
     redis.set(PREFIX + "probe", 1)  # fails on a replica, or with a full disk
 
 
-def _shortfall(redis: Redis, size: int, limits: Limits) -> int:
-    memory = redis.info("memory")
-    return int(memory["used_memory"]) + size - capacity(memory, limits)
+def _beyond_store(memory: dict[str, Any], disk: Disk | None, size: int, limits: Limits) -> Refusal | None:
+    if memory["used_memory"] + size > capacity(memory, limits):
+        return store_full()
+    return disk.refusal_of(size, memory["used_memory"]) if disk else None
+
+
+def _beyond_share(redis: Redis, owner: str, size: int, share: int, ceiling: float) -> Refusal | None:
+    held, jobs = cast(list[int], redis.eval(lua("usage"), 0, owner))
+    used = held + jobs * RECORD_BYTES
+    if used + size <= ceiling:
+        return None
+    limit = f"this API key's share of the store is {share:,} bytes (SPARSEFOLIO_KEY_SHARE)"
+    if size > ceiling:
+        return Refusal("too_large", f"Nothing was saved: it takes {size:,} bytes, and {limit}.")
+    return Refusal(
+        "overloaded",
+        f"Nothing was saved: {limit}, of which {used:,} are used. Delete datasets or jobs' results, "
+        "or wait for jobs to expire.",
+    )
+
+
+def _compact(redis: Redis, disk: Disk) -> None:
+    """What was deleted stays in the store's file until that is rewritten."""
+    status = redis.info()
+    stored = status["used_memory"]
+    if status["aof_current_size"] > 1.25 * stored and disk.free > stored + disk.reserve // 4:
+        with contextlib.suppress(ResponseError):  # it is already under way
+            redis.bgrewriteaof()
 
 
 class RoomForResults:
-    """Accepted jobs may fill the store to twice its limit, but not until the machine runs out of memory."""
+    """Accepted jobs may go beyond the limits, but not until memory, the disk or other keys' room runs out."""
 
-    def __init__(self, redis: AsyncRedis, limits: Limits) -> None:
+    def __init__(self, redis: Redis, settings: Settings) -> None:
         self._redis = redis
-        self._longest = min(_LONGEST_VALUE, limits.max_store_bytes)
-        self._ceiling = 2 * limits.max_store_bytes
-        self._unchecked = 0
+        self._settings = settings
+        self._longest = min(_LONGEST_VALUE, settings.max_store_bytes)
+        self._unchecked: Counter[str] = Counter()
 
-    async def refusal_of(self, size: int) -> Refusal | None:
+    async def refusal_of(self, size: int, owner: str, share: int) -> Refusal | None:
         if size > self._longest:
             return Refusal(
                 "too_large",
                 f"The answer has {size:,} bytes, but a job's result may have {self._longest:,}. "
                 "Ask for less, or call the route directly.",
             )
-        self._unchecked += size
-        if self._unchecked > _UNCHECKED_BYTES:
-            if (await self._redis.info("memory"))["used_memory"] + size > self._ceiling:
-                return store_full()
-            self._unchecked = 0
+        self._unchecked[owner] += size
+        if self._unchecked[owner] > _UNCHECKED_BYTES:
+            if refusal := await asyncio.to_thread(self._check, size, owner, share):
+                return refusal
+            del self._unchecked[owner]
         return None
+
+    def _check(self, size: int, owner: str, share: int) -> Refusal | None:
+        stored = self._redis.info("memory")["used_memory"]
+        if stored + size > _RESULTS_OVER_STORE * self._settings.max_store_bytes:
+            return store_full()
+        disk = Disk.under(self._settings)
+        if disk and (refusal := disk._replace(reserve=disk.reserve // 2).refusal_of(size, stored)):
+            return refusal
+        return _beyond_share(self._redis, owner, size, share, _RESULTS_OVER_SHARE * share) if share else None

@@ -9,17 +9,17 @@ from typing import cast
 import orjson
 from redis import Redis
 
-from service.computing.errors import Refusal, invalid_request
+from service.computing.errors import Refusal, invalid_request, too_large
 from service.serving.fingerprints import Fingerprints
 from service.serving.settings import Settings
-from service.serving.storage.connection import PREFIX, lua
+from service.serving.storage.connection import PREFIX, job_script
 from service.serving.storage.jobs import job_id_in_batch
-from service.serving.storage.room import make_room
+from service.serving.storage.room import RECORD_BYTES, make_room
 
-_RECORD_BYTES = 2_000  # a job's own keys and the engine's
 # A delivery costs several writes to disk, which is more than a small solve. So a large batch goes in bundles.
 _LARGEST_BUNDLE = 25
 _FEWEST_BUNDLES = 32
+_SHARE_IS_FULL = 1
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Submissions:
         self._redis = redis
         self._settings = settings
         self._fingerprints = fingerprints
-        self._submit = redis.register_script(lua("submit"))
+        self._submit = job_script(redis, "submit")
 
     def earlier(self, submission: Submission) -> str | None:
         """The id that this submission got before, if it is a retry."""
@@ -46,7 +46,12 @@ class Submissions:
 
     def save(self, submission: Submission, jobs: Sequence[tuple[str, bytes]]) -> str:
         """Save each kind and request, and give the id of the job or the batch."""
-        make_room(self._redis, sum(len(request) + _RECORD_BYTES for _, request in jobs), self._settings)
+        most_by_key = _queue_share(self._settings)
+        queue_share = f"this API key's share of the queue is {most_by_key:,} jobs (SPARSEFOLIO_KEY_SHARE)"
+        if len(jobs) > most_by_key:
+            raise too_large("jobs", f"The batch has {len(jobs):,} jobs, but {queue_share}. Split it up.")
+        size = sum(len(request) + RECORD_BYTES for _, request in jobs)
+        store_share = make_room(self._redis, size, self._settings, submission.owner)
         new_id = secrets.token_hex(12)
         options = {
             "owner": submission.owner,
@@ -57,6 +62,8 @@ class Submissions:
             "receipt": f"{submission.body_digest} {new_id}",
             "retention": self._settings.retention_seconds,
             "max_queued": self._settings.max_queued_jobs,
+            "max_queued_by_key": most_by_key,
+            "store_share": store_share,
         }
         arguments: list[str | bytes] = [orjson.dumps(options)]
         for index, (kind, request) in enumerate(jobs):
@@ -65,6 +72,8 @@ class Submissions:
             # New work is named after the job that brought it, so that the logs name that job.
             arguments += [job_id, kind, digest, request]
         receipt = self._submit(args=arguments)
+        if receipt == _SHARE_IS_FULL:
+            raise Refusal("overloaded", f"Nothing was saved: {queue_share}. Try again when some have ended.")
         if not receipt:
             raise Refusal(
                 "overloaded",
@@ -72,6 +81,12 @@ class Submissions:
                 "(SPARSEFOLIO_MAX_QUEUED_JOBS). Nothing was saved. Try again later, or add workers.",
             )
         return _id_on(receipt, submission)
+
+
+def _queue_share(settings: Settings) -> int:
+    """However many keys there are, each can send a full batch, unless that is over half of the queue."""
+    full_batch = settings.max_batch_jobs if 2 * settings.max_batch_jobs <= settings.max_queued_jobs else 1
+    return max(full_batch, int(settings.key_share * settings.max_queued_jobs))
 
 
 def _receipt_key(submission: Submission) -> str:

@@ -13,9 +13,12 @@ from tests.server import Server, Worker, is_alive, wait_for
 from tests.service.probing import (
     PROBES,
     SystemRedis,
+    connection_to,
     job,
+    metric,
     prices,
     problem,
+    raw_call,
     starts,
     status,
     submit,
@@ -30,7 +33,9 @@ class Cluster:
 
     def __init__(self, folder, stack):
         self.redis = stack.enter_context(SystemRedis(folder))
-        self.api = Server(folder, PROBES, redis_url=self.redis.url, workers=0, lease_seconds=1)
+        self.api = Server(
+            folder, PROBES, redis_url=self.redis.url, workers=0, lease_seconds=1, cache_wait_seconds=0.5
+        )
         self.worker = Worker(folder, PROBES, redis_url=self.redis.url, workers=2, lease_seconds=1)
         for command in (self.api, self.worker):
             stack.callback(command.launch().close)
@@ -140,6 +145,35 @@ def test_a_long_job_carries_on_through_a_restart_of_redis_and_holds_up_no_other(
     assert cluster.api.result(long).status_code == 200
 
 
+def test_outages_longer_than_the_lease_neither_count_nor_restart_a_job(cluster, tmp_path):
+    tally = tmp_path / "tally"
+    job_id = submit(cluster.api, unique(until=str(tmp_path / "go"), tally=str(tally)))
+    wait_for(lambda: starts(tally))
+    for outage in ("kill", "pause", "kill"):
+        cluster.redis.kill() if outage == "kill" else cluster.redis.process.send_signal(signal.SIGSTOP)
+        time.sleep(1.3)
+        cluster.redis.start() if outage == "kill" else cluster.redis.process.send_signal(signal.SIGCONT)
+        assert cluster.api.result(submit(cluster.api, unique())).status_code == 200
+    (tmp_path / "go").touch()
+    assert cluster.api.result(job_id).status_code == 200
+    assert status(cluster.api, job_id)["attempts"] == len(starts(tally)) == 1
+
+
+def test_a_worker_that_was_only_paused_gives_its_attempt_back(cluster, tmp_path):
+    tally = tmp_path / "tally"
+    job_id = submit(cluster.api, unique(until=str(tmp_path / "go"), tally=str(tally)))
+    wait_for(lambda: starts(tally))
+    cluster.worker.process.send_signal(signal.SIGSTOP)
+    with Worker(tmp_path, PROBES, redis_url=cluster.redis.url, lease_seconds=1):
+        try:
+            wait_for(lambda: len(starts(tally)) == 2)
+        finally:
+            cluster.worker.process.send_signal(signal.SIGCONT)
+        wait_for(lambda: status(cluster.api, job_id)["attempts"] == 1)
+        (tmp_path / "go").touch()
+        assert cluster.api.result(job_id).status_code == 200
+
+
 def test_with_redis_frozen_direct_calls_work_and_readiness_fails(cluster):
     cluster.redis.process.send_signal(signal.SIGSTOP)
     try:
@@ -147,6 +181,20 @@ def test_with_redis_frozen_direct_calls_work_and_readiness_fails(cluster):
         assert problem(cluster.api.client.get("/readyz")) == (503, "unavailable")
     finally:
         cluster.redis.process.send_signal(signal.SIGCONT)
+
+
+def test_an_answer_is_cached_although_its_lookup_met_a_stalled_store(cluster, tmp_path):
+    request = unique(until=str(tmp_path / "go"), tally=str(tmp_path / "tally"))
+    with ThreadPoolExecutor(1) as thread, redis.Redis.from_url(cluster.redis.url) as store:
+        cluster.redis.process.send_signal(signal.SIGSTOP)
+        try:
+            call = thread.submit(cluster.api.client.post, "/v1/probe", json=request)
+            wait_for(lambda: starts(tmp_path / "tally"))
+        finally:
+            cluster.redis.process.send_signal(signal.SIGCONT)
+            (tmp_path / "go").touch()
+        answer = call.result().content
+        wait_for(lambda: any(store.hget(key, "answer") == answer for key in store.keys("*:cache:*")))
 
 
 def test_the_api_counts_the_jobs_of_other_processes(cluster):
@@ -213,3 +261,28 @@ def test_sigterm_finishes_calls_and_short_jobs_hands_back_long_ones_and_stops_th
         assert server.result(short).status_code == server.result(long).status_code == 200
         assert len(starts(tally)) == 4
         assert status(server, long)["attempts"] == 1
+
+
+def test_a_call_that_still_waits_when_the_time_to_stop_runs_out_gets_a_problem_document(tmp_path):
+    with (
+        Server(tmp_path, PROBES, workers=0, solvers=1, call_seconds=2) as server,
+        ThreadPoolExecutor() as pool,
+    ):
+        go = tmp_path / "go"
+        first = pool.submit(server.client.post, "/v1/probe", json=unique(until=str(go)))
+        poll = pool.submit(server.client.get, f"/v1/jobs/{submit(server, unique())}?wait=60")
+        with connection_to(server) as late:
+            call = raw_call(unique(seconds=60))
+            late.sendall(call[:-1])
+            wait_for(lambda: metric(server, "sparsefolio_calls_solving") == 1)
+            server.process.terminate()
+            wait_for(lambda: "Stopping" in server.log)
+            go.touch()
+            assert first.result().status_code == poll.result().status_code == 200
+            time.sleep(1.5)  # so that its own limit of three seconds ends after the server's four
+            late.sendall(call[-1:])
+            reply = late.makefile("rb").read()
+        assert reply.startswith(b"HTTP/1.1 503")
+        assert b"retry-after: 2" in reply
+        assert b'"code":"unavailable"' in reply
+        assert server.process.wait(30) == 0

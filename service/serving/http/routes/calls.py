@@ -44,7 +44,7 @@ def _endpoint(kind: str) -> Callable[[Request], Awaitable[Response]]:
         resources = resources_of(request)
         task = task_for(request, "solve", kind=kind)
         async with resources.bodies.read(request) as body:
-            reply, cache_status = await resources.solving.reply(task, body, wants_fresh(request))
+            reply, cache_status = await resources.solving.reply(request, task, body, wants_fresh(request))
         resources.metrics.count_call(cached=cache_status == "hit")
         return await respond_with_answer(
             request, kind, reply, {"Cache-Status": f"sparsefolio; {cache_status}"}

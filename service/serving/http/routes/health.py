@@ -24,6 +24,7 @@ async def healthz() -> Response:
 async def readyz(request: Request) -> Response:
     """The store can be written to and has room, so datasets and jobs are taken too."""
     resources = resources_of(request)
+    resources.store_watch.require_jobs_can_run()
     await asyncio.to_thread(check_writable, resources.probe, resources.settings)
     return respond_with_model(_HEALTHY)
 

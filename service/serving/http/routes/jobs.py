@@ -8,8 +8,19 @@ import orjson
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from api_schemas.jobs import AcceptedBatch, Batch, BatchRequest, BatchResults, Job, JobRequest
+from api_schemas.jobs import (
+    LONGEST_WAIT,
+    AcceptedBatch,
+    Batch,
+    BatchRequest,
+    BatchResults,
+    Job,
+    JobList,
+    JobRequest,
+    JobState,
+)
 from service.computing.errors import Refusal
+from service.serving.http.departures import while_connected
 from service.serving.http.gate import owner_of, task_for, wants_fresh
 from service.serving.http.openapi import FRESH, Operation, describe
 from service.serving.http.replies import refuse, respond, respond_with_answer, respond_with_model
@@ -31,6 +42,20 @@ IdempotencyKey = Annotated[
         description="A name of your choosing. Sending the same body under it again gives the first one's id.",
     ),
 ]
+Wait = Annotated[
+    float,
+    Query(
+        ge=0, le=LONGEST_WAIT, description="Reply as soon as the job has ended, or after this many seconds."
+    ),
+]
+
+
+class Listing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    state: JobState | None = Field(None, description="Only the jobs in this state.")
+    limit: int = Field(100, ge=1, le=1_000, description="The most jobs to give.")
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,20}$", description="The last page's `next_cursor`.")
 
 
 class Page(BaseModel):
@@ -42,6 +67,7 @@ class Page(BaseModel):
 
 async def _submit(request: Request, is_batch: bool, idempotency_key: str | None) -> Reply:
     resources = resources_of(request)
+    resources.store_watch.require_jobs_can_run()
     async with resources.bodies.read(request) as body:
         submission = Submission(
             owner_of(request),
@@ -62,12 +88,21 @@ async def submit_job(request: Request, idempotency_key: IdempotencyKey = None) -
     if reply.status != 202:
         return respond(reply)
     job = await resources_of(request).jobs.job(owner_of(request), orjson.loads(reply.body))
-    return respond_with_model(job, 202, {"Location": f"/v1/jobs/{job.id}"})
+    return respond_with_model(job, 202, _location(request, f"jobs/{job.id}"))
 
 
-async def get_job(request: Request, id: JobId) -> Response:
+async def list_jobs(request: Request, listing: Annotated[Listing, Query()]) -> Response:
+    """A page of this API key's jobs, newest first. Follow `next_cursor` until it is null."""
+    jobs = resources_of(request).jobs
+    return respond_with_model(
+        await jobs.page(owner_of(request), listing.state, listing.limit, listing.cursor)
+    )
+
+
+async def get_job(request: Request, id: JobId, wait: Wait = 0) -> Response:
     """A job's state and progress."""
-    return respond_with_model(await resources_of(request).jobs.job(owner_of(request), id))
+    polling = resources_of(request).long_polls.job(owner_of(request), id, wait)
+    return respond_with_model(await (while_connected(request, polling) if wait else polling))
 
 
 async def get_job_result(request: Request, id: JobId) -> Response:
@@ -75,10 +110,21 @@ async def get_job_result(request: Request, id: JobId) -> Response:
     record = await resources_of(request).jobs.record(owner_of(request), id)
     if record.state == b"cancelled":
         raise Refusal("cancelled", "This job was cancelled, so it has no result. Submit it again.")
+    if record.result_is_deleted:
+        raise Refusal("not_found", "This job's result was deleted. Submit it again.")
     if record.status is None or record.result is None:
-        detail = f"This job is still {record.state.decode()}. Ask again when its state is final."
-        return refuse(Refusal("not_finished", detail), {"Retry-After": "1"})
+        return _not_finished(record)
     return await respond_with_answer(request, record.kind.decode(), Reply(int(record.status), record.result))
+
+
+async def delete_job_result(request: Request, id: JobId) -> Response:
+    """Free the room that an ended job's answer or error takes. The job keeps its state until it expires."""
+    jobs, owner = resources_of(request).jobs, owner_of(request)
+    record = await jobs.record(owner, id, with_answer=False)
+    if not record.finished:
+        return _not_finished(record)
+    await jobs.delete_results(owner, [id])
+    return Response(status_code=204)
 
 
 async def cancel_job(request: Request, id: JobId) -> Response:
@@ -94,7 +140,7 @@ async def submit_batch(request: Request, idempotency_key: IdempotencyKey = None)
         return respond(reply)
     batch = await resources_of(request).jobs.batch(owner_of(request), orjson.loads(reply.body))
     accepted = AcceptedBatch(**dict(batch), jobs=_job_ids(batch))
-    return respond_with_model(accepted, 202, {"Location": f"/v1/batches/{batch.id}"})
+    return respond_with_model(accepted, 202, _location(request, f"batches/{batch.id}"))
 
 
 async def get_batch(request: Request, id: BatchId) -> Response:
@@ -114,6 +160,13 @@ async def get_batch_results(request: Request, id: BatchId, page: Annotated[Page,
     return respond(Reply(200, orjson.dumps(fields)))
 
 
+async def delete_batch_results(request: Request, id: BatchId) -> Response:
+    """Free the results of a batch's jobs that have ended. The others go on."""
+    jobs, owner = resources_of(request).jobs, owner_of(request)
+    await jobs.delete_results(owner, _job_ids(await jobs.batch(owner, id)))
+    return Response(status_code=204)
+
+
 async def cancel_batch(request: Request, id: BatchId) -> Response:
     """Stop all of a batch's unfinished jobs. The results so far are kept."""
     await _cancel(request, _job_ids(await resources_of(request).jobs.batch(owner_of(request), id)))
@@ -122,7 +175,17 @@ async def cancel_batch(request: Request, id: BatchId) -> Response:
 
 async def _cancel(request: Request, job_ids: list[str]) -> None:
     resources = resources_of(request)
-    resources.dispatcher.withdraw(await resources.jobs.cancel(owner_of(request), job_ids))
+    await resources.jobs.cancel(owner_of(request), job_ids)
+    resources.dispatcher.wake()
+
+
+def _not_finished(record: JobRecord) -> Response:
+    detail = f"This job is still {record.state.decode()}. Ask again when its state is final."
+    return refuse(Refusal("not_finished", detail), {"Retry-After": "1"})
+
+
+def _location(request: Request, path: str) -> dict[str, str]:
+    return {"Location": f"{request.scope['root_path']}/v1/{path}"}
 
 
 def _job_ids(batch: Batch) -> list[str]:
@@ -131,7 +194,7 @@ def _job_ids(batch: Batch) -> list[str]:
 
 def _result(batch_id: str, index: int, record: JobRecord | None) -> dict[str, object]:
     """The fields of a BatchResult, around the stored JSON as it is."""
-    state = record.state.decode() if record else "expired"
+    state = record.state.decode() if record and not record.result_is_deleted else "expired"
     stored = orjson.Fragment(record.result) if record and record.result else None
     return {
         "index": index,
@@ -148,8 +211,10 @@ def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
     answers = [kind.answer for kind in kinds.values()]
     operations: list[Operation] = [
         ("POST", "jobs", submit_job, describe([Job], refused, 202, JobRequest, parameters=[FRESH])),
-        ("GET", "jobs/{id}", get_job, describe([Job], missing)),
+        ("GET", "jobs", list_jobs, describe([JobList], [401, 422, 429, 503])),
+        ("GET", "jobs/{id}", get_job, describe([Job], [*missing, 422])),
         ("GET", "jobs/{id}/result", get_job_result, describe(answers, [*missing, 409, 413, 422, 429])),
+        ("DELETE", "jobs/{id}/result", delete_job_result, describe([], [*missing, 409], 204)),
         ("DELETE", "jobs/{id}", cancel_job, describe([Job], missing)),
         (
             "POST",
@@ -158,7 +223,8 @@ def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
             describe([AcceptedBatch], refused, 202, BatchRequest, parameters=[FRESH]),
         ),
         ("GET", "batches/{id}", get_batch, describe([Batch], missing)),
-        ("GET", "batches/{id}/results", get_batch_results, describe([BatchResults], [*missing, 422])),
+        ("GET", "batches/{id}/results", get_batch_results, describe([BatchResults], [*missing, 422, 429])),
+        ("DELETE", "batches/{id}/results", delete_batch_results, describe([], missing, 204)),
         ("DELETE", "batches/{id}", cancel_batch, describe([Batch], missing)),
     ]
     for method, path, endpoint, description in operations:

@@ -3,7 +3,8 @@
 local room, rows = tonumber(ARGV[1]), {}
 local with_answers = room > 0
 for i = 2, #ARGV do
-    local job = redis.call('HMGET', ARGV[i], 'format', 'kind', 'work', 'state', 'created', 'finished', 'expires')
+    local job = redis.call('HMGET', ARGV[i], 'format', 'kind', 'work', 'state', 'created', 'finished', 'expires',
+        'attempts', 'started')
     local row = {}
     if job[1] then
         local key = PREFIX .. 'work:' .. job[3]
@@ -13,7 +14,8 @@ for i = 2, #ARGV do
             result = redis.call('HGET', key, 'result')
             room = room - #(result or '')
         end
-        row = {job[1], job[2], state, work[2], work[3], job[5], work[4], job[6], job[7], work[5], result}
+        row = {job[1], job[2], state, work[2], job[8] or work[3], job[5], job[9] or work[4], job[6], job[7], work[5],
+            result}
     end
     rows[#rows + 1] = row
     if with_answers and room <= 0 then break end

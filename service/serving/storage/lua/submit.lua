@@ -1,5 +1,5 @@
 -- ARGV: options as JSON, then id, kind, digest and request for each job.
--- Saves all the jobs or none.
+-- Saves all the jobs or none. Gives the receipt; or 0 if the queue is full, and 1 if the owner's share of it is.
 local options = cjson.decode(ARGV[1])
 local owner, retention, created = options.owner, options.retention, now()
 local FIELDS = 4
@@ -9,7 +9,8 @@ if options.receipt_key ~= '' then
     local receipt = redis.call('GET', options.receipt_key)
     if receipt then return receipt end
 end
-if redis.call('ZCARD', PREFIX .. 'unfinished') + total > options.max_queued then return false end
+if redis.call('ZCARD', PREFIX .. 'unfinished') + total > options.max_queued then return 0 end
+if redis.call('ZCARD', PREFIX .. 'unfinished:' .. owner) + total > options.max_queued_by_key then return 1 end
 
 local batch = ''
 if options.batch ~= '' then
@@ -35,7 +36,9 @@ for i = 2, #ARGV, FIELDS do
     if not id then
         id = ARGV[i]
         redis.call('HSET', PREFIX .. 'work:' .. id, 'format', FORMAT, 'owner', owner, 'kind', kind,
-            'digest', ARGV[i + 2], 'state', 'queued', 'progress', 0, 'attempts', 0, 'request', ARGV[i + 3])
+            'digest', ARGV[i + 2], 'state', 'queued', 'progress', 0, 'attempts', 0, 'request', ARGV[i + 3],
+            'share', options.store_share)
+        hold(owner, id, #ARGV[i + 3])
         if options.bundle > 1 then
             local index = (i - 2) / FIELDS
             local first = index - index % options.bundle
@@ -45,16 +48,18 @@ for i = 2, #ARGV, FIELDS do
         redis.call('SET', digest, id)
         last = last + 1
         redis.call('ZADD', PREFIX .. 'unfinished', last, id)
-        redis.call('ZADD', PREFIX .. 'unoffered', last, id)
+        enlist(owner, id, last)
     end
     redis.call('HSET', job, 'format', FORMAT, 'kind', kind, 'work', id, 'batch', batch, 'created', created)
+    list_job(owner, ARGV[i], created)
     if state == 'succeeded' then
-        end_job(job, state, retention)
+        end_job(job, id, state, retention)
         redis.call('EXPIRE', PREFIX .. 'work:' .. id, retention, 'GT')
         redis.call('EXPIRE', digest, retention, 'GT')
     else
         redis.call('SADD', PREFIX .. 'claims:' .. id, job)
     end
 end
+if redis.call('EXISTS', PREFIX .. 'unfinished:' .. owner) == 1 then join_turns(owner) end
 if options.receipt_key ~= '' then redis.call('SET', options.receipt_key, options.receipt, 'EX', retention) end
 return options.receipt

@@ -1,7 +1,8 @@
--- ARGV: ticket, holder. Gives the work back, and does not count the attempt.
-local work = PREFIX .. 'work:' .. (work_on(ARGV[1])() or '')
+-- ARGV: ticket, holder, 1 if its process died. Gives the work back. The attempt counts only in that case.
+local work, died = PREFIX .. 'work:' .. (work_on(ARGV[1])() or ''), ARGV[3] == '1'
+if not died then refund(work, ARGV[2]) end
 if redis.call('HGET', work, 'holder') == ARGV[2] then
-    redis.call('HDEL', work, 'holder', 'started')
+    redis.call('HDEL', work, 'holder', 'started', 'beat')
     redis.call('HSET', work, 'state', 'queued', 'progress', 0)
-    redis.call('HINCRBY', work, 'attempts', -1)
+    if not died then redis.call('HINCRBY', work, 'attempts', -1) end
 end

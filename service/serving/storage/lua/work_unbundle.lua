@@ -3,6 +3,6 @@ for id in work_on(ARGV[1]) do
     local work = PREFIX .. 'work:' .. id
     if id ~= ARGV[1] and redis.call('HGET', work, 'state') == 'queued' then
         redis.call('HDEL', work, 'ticket')
-        redis.call('ZADD', PREFIX .. 'unoffered', redis.call('ZSCORE', PREFIX .. 'unfinished', id), id)
+        adopt_work(id)
     end
 end

@@ -12,12 +12,13 @@ from types import SimpleNamespace
 
 from service.computing.kinds import KINDS
 from service.serving.http.app import create_app
+from service.serving.settings import Settings
 
 SNAPSHOT = Path(__file__).with_name("openapi.json")
 
 
 def current():
-    resources = SimpleNamespace(settings=SimpleNamespace(api_keys=[]), metrics=None)
+    resources = SimpleNamespace(settings=Settings.model_construct(), access=None, metrics=None)
     return json.loads(json.dumps(create_app(KINDS, resources).openapi()))
 
 

@@ -5,10 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.server import Server, wait_for
-from tests.service.probing import PROBES, problem, starts, submit, unique
+from tests.service.probing import PROBES, metric, problem, starts, submit, unique
 
 BODY_LIMIT = 200_000
 
@@ -22,12 +21,6 @@ def server(tmp_path_factory):
 
 def call(server, request, **headers):
     return server.client.post("/v1/probe", json=request, headers=headers)
-
-
-def metric(server, name, **labels):
-    families = text_string_to_metric_families(server.client.get("/metrics").text)
-    samples = [sample for family in families for sample in family.samples if sample.name == name]
-    return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
 
 def open_request(server, length):

@@ -70,3 +70,26 @@ def test_no_key_is_logged_or_stored(server):
     assert b"dataset" in stored
     assert FIRST not in server.log
     assert FIRST.encode() not in stored
+
+
+def test_a_server_with_keys_answers_to_any_name(server):
+    assert server.client.get("/v1/datasets", headers={"Host": "example.com"}).status_code == 200
+
+
+def test_a_key_keeps_its_datasets_when_it_is_named_and_passes_them_on_when_it_is_rotated(server, tmp_path):
+    dataset, keys, url = upload(server, prices(97.0)), tmp_path / "keys", tmp_path / "url"
+    url.write_text(f"{server.redis_url}\n")
+
+    def who_sees_it(named):
+        keys.write_bytes(named.encode())
+        with Server(
+            tmp_path, PROBES, redis_url_file=url, named_keys_file=keys, workers=0, root_path="/r"
+        ) as api:
+            assert api.client.get("/r/v1/datasets").status_code == 401
+            return [
+                api.client.get(f"/v1/datasets/{dataset}", headers={"X-API-Key": key}).status_code
+                for key in (FIRST, "new:key=", "stranger")
+            ]
+
+    assert who_sees_it(f"desk:new:key=\r\ndesk:{FIRST}\r\nother:stranger\r\n") == [200, 200, 404]
+    assert who_sees_it(f"desk:new:key=, third:{FIRST}") == [404, 200, 401]

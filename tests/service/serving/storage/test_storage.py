@@ -155,9 +155,14 @@ def test_the_cache_drops_its_oldest_answers_and_all_of_them_expire(server, store
 
 def test_the_cache_gives_way_to_a_dataset(server, store):
     fill_cache(server, store, 4)
+    # The buffers that carried the answers count as used until Redis trims them, a few seconds later.
+    wait_for(lambda: store.info("memory")["mem_clients_normal"] < 700_000)
     store.config_set("maxmemory", int(store.info("memory")["used_memory"] / 0.9) - 500_000)
-    upload(server, wide_returns(500))
+    dataset = upload(server, wide_returns(500))
     assert len(store.keys("sparsefolio:cache:*")) <= 1
+    store.config_set("maxmemory", store.info("memory")["used_memory"] + 300_000)
+    assert upload(server, wide_returns(500)) == dataset  # which is not written twice
+    server.client.delete(f"/v1/datasets/{dataset}")
 
 
 def test_a_full_store_refuses_keeps_all_it_has_and_recovers(server, store, tmp_path):
@@ -284,10 +289,10 @@ def test_a_full_queue_refuses_a_whole_batch_until_one_is_cancelled(server):
 
 def test_jobs_survive_the_engine_losing_its_queue_and_it_never_sees_their_data(server, store, tmp_path):
     batch = submit_batch(server, [{"label": f"SECRET{i}", "until": str(tmp_path / "go")} for i in range(6)])
-    wait_for(lambda: not store.exists("sparsefolio:unoffered"))
+    wait_for(lambda: [status(server, job_id)["state"] for job_id in batch["jobs"][:2]] == ["running"] * 2)
     [stream] = store.keys("sparsefolio:docket-*:stream")
     messages = repr(store.xrange(stream))
-    assert batch["jobs"][-1] in messages
+    assert batch["jobs"][1] in messages
     assert "SECRET" not in messages
     store.delete(*store.keys("sparsefolio:docket-*"))
     (tmp_path / "go").touch()

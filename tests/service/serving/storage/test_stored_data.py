@@ -49,6 +49,17 @@ def test_unfinished_jobs_end_with_the_direct_calls_answer(server, stored):
         assert answer["weights"] == pytest.approx(direct["weights"], abs=1e-8)
 
 
+def test_stored_jobs_are_listed_and_a_result_that_two_share_outlives_the_first_deletion(server, stored):
+    paths = [path for path, _, _ in stored["replies"]]
+    listed = [job["id"] for job in server.client.get("/v1/jobs").json()["jobs"]]
+    assert len(listed) == sum(key.startswith("sparsefolio:job:") for key, _, _ in stored["records"])
+    first = next(path for path in paths if path.endswith("/result"))
+    batch = next(path for path in paths if path.endswith("/results"))
+    answer = server.client.get(first).json()
+    assert server.client.delete(first).status_code == 204
+    assert server.client.get(batch).json()["results"][0]["answer"] == answer
+
+
 def test_retries_and_uploads_get_their_old_ids(server, stored):
     for path, body, old_id in stored["unfinished"]:
         assert stored_data.submit(server.client, path, body) == old_id
