@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test lint bench pin
+.PHONY: serve test lint lowest bench pin
 
 serve: .venv/.run
 	$(BIN)/sparsefolio serve $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest: .venv/.run
+	$(BIN)/python .ci/lowest.py
 
 bench: .venv/.peers
 	$(BIN)/python -m benchmarks $(ARGS)
