@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from service.computing.files.date_spellings import is_spelled_date, numeric_style
 from service.computing.files.grid import Grid, filled_rows
 from service.computing.files.headings import are_fields, asset_rank, names_dates
-from service.computing.files.numbers import is_missing, is_number
+from service.computing.files.numbers import is_missing, is_text
 
 _PROBE_ROWS = 20
 
@@ -32,12 +32,12 @@ def date_columns(grid: Grid, header: Sequence[int], first_row: int) -> list[int]
     for column in found:
         cells = grid.column(rows, column)
         dates = [cell for cell in cells if is_spelled_date(cell) or numeric_style(cell)]
-        beside = first[column + 1]
+        beside = grid.column(rows[:2], column + 1)
         # Dates that repeat belong to a long table or tell the day of export; DAY is also a ticker.
         is_ticker = headings[column].isupper() and headings[column] != headings[found[0]]
         if 2 * len(set(dates)) <= len(dates) > 0 or (is_ticker and not any(map(is_spelled_date, dates))):
             return []
-        if column + 1 in found or not (is_number(beside) or is_missing(beside)):
+        if column + 1 in found or all(map(is_text, beside)):
             return []
     names = [name for i, name in enumerate(headings) if name and i not in found]
     is_one_instrument = are_fields(names) and len(set(names)) == len(names)

@@ -32,7 +32,14 @@ from service.computing.files.meaning import (
     infer_unit,
 )
 from service.computing.files.numbers import is_number, is_text
-from service.computing.files.squares import Square, from_pairs, is_symmetric, read_square, square_blocks
+from service.computing.files.squares import (
+    Square,
+    from_pairs,
+    is_symmetric,
+    loosely_named,
+    read_square,
+    square_blocks,
+)
 from service.computing.files.values import Values, read_values
 from service.computing.limits import Limits
 from service.computing.table import RiskModel, Stored, Table
@@ -65,6 +72,8 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     blocks = [block for grid in grids for block in _blocks(grid, hints, limits)]
     block, facts = choose_block(blocks, hints.table, warnings)
     header = read_header(block, warnings, hints.layout in (None, "single") and hints.kind != "returns")
+    if not isinstance(block, Square) and hints.kind in (None, "covariance") and not block.grid.kind:
+        block = loosely_named(block, header.names) or block
     if isinstance(block, Square):
         columns = [i for i in range(len(header.names)) if i != block.label_column]
         layout = Layout("matrix", columns, header.names)

@@ -60,6 +60,8 @@ def _square_under(grid: Grid, above: list[int]) -> Square | None:
         labels = list(takewhile(known.__contains__, grid.column(rows, column)))
         if len(set(labels)) != len(labels) or len(labels) < max(2, len(known) / 2):
             continue
+        if any(is_number(label) and not label.isdecimal() for label in labels):
+            continue
         below = rows[len(labels) :]
         beside = list(takewhile(lambda row: any(map(is_number, grid.cells(row)[1:])), below))
         # Rows that are counted, under columns that are, make a history as pandas saves it.
@@ -104,23 +106,33 @@ def _any_number(grid: Grid, rows: list[int], column: int) -> bool:
     return any(map(is_number, grid.column(rows, column)))
 
 
+def loosely_named(block: Block, names: list[str]) -> Square | None:
+    """A matrix whose rows are named like its columns but for case, or for a few slips."""
+    if block.date_column is not None or not 2 <= len(block.rows) <= len(names) + _MAX_STATISTICS:
+        return None
+    known = {name.casefold() for name in names[1:] if not is_number(name)} - {""}
+    matches = sum(label.casefold() in known for label in block.grid.column(block.rows, 0))
+    return (
+        Square(block.grid, block.above, None, block.rows, block.skipped)
+        if 2 * matches > len(block.rows)
+        else None
+    )
+
+
 def is_symmetric(matrix: Array) -> bool:
     """Whether a table with no names for its rows is a covariance, whole or as one triangle."""
-    if matrix.shape[0] != matrix.shape[1] or len(matrix) < 2 or not (matrix.diagonal() >= 0).all():
+    size = min(matrix.shape)
+    is_square, square = max(matrix.shape) == size, matrix[:size, :size]
+    if size < 2 or max(matrix.shape) > size + _MAX_STATISTICS or (square.diagonal() < 0).any():
         return False
-    if _is_triangle(matrix):
-        return len(matrix) > 2 and bool((np.nan_to_num(matrix) ** 2 <= _variance_products(matrix)).all())
     with np.errstate(all="ignore"):
-        products = _variance_products(matrix)
-        mirrored = ((matrix - matrix.T) ** 2 <= _ROUNDING**2 * products)[~np.eye(len(matrix), dtype=bool)]
-        is_like_one = len(matrix) > 2 and products.all() and np.mean(matrix**2 < 0.99 * products) > 0.5
-    # A few slips of the pen leave it a covariance, which is then refused for them.
-    return bool(mirrored.all() or (is_like_one and mirrored.mean() > 0.6))
-
-
-def _variance_products(matrix: Array) -> Array:
-    with np.errstate(over="ignore"):
-        return np.outer(matrix.diagonal(), matrix.diagonal())
+        products = np.outer(square.diagonal(), square.diagonal())
+        if _is_triangle(square):
+            return is_square and size > 2 and bool((np.nan_to_num(square) ** 2 <= products).all())
+        mirrored = ((square - square.T) ** 2 <= _ROUNDING**2 * products)[~np.eye(size, dtype=bool)]
+        is_like_one = size > 2 and products.all() and np.mean(square**2 < 0.99 * products) > 0.5
+    # A few slips, or a lost column, leave it a covariance, which is then refused for them.
+    return bool((is_square and mirrored.all()) or (is_like_one and mirrored.mean() > 0.6))
 
 
 def _is_triangle(matrix: Array) -> bool:
@@ -136,8 +148,13 @@ def read_square(values: Values, hints: ReadHints, ignored: list[str], warnings: 
     labels = block.grid.column(block.rows, block.label_column) if isinstance(block, Square) else values.names
     if len(labels) != len(matrix):
         raise invalid_data(
-            "kind", f"A covariance is square, but the table has {len(matrix)} rows of {len(labels)} numbers."
+            "kind",
+            f"A covariance is square, but this one has {len(matrix)} rows of {len(labels)} numbers. "
+            "If it is a history, set kind=returns.",
         )
+    spellings = {name.casefold(): name for name in values.names} | {name: name for name in values.names}
+    labels = [spellings.get(label, spellings.get(label.casefold(), label)) for label in labels]
+    _refuse_misnamed(labels, values.names)
     row_of = {label: row for row, label in reversed(list(enumerate(labels)))}
     column_of = {name: column for column, name in enumerate(values.names)}
     assets = [name for name in values.names if name in row_of]
@@ -166,6 +183,19 @@ def read_square(values: Values, hints: ReadHints, ignored: list[str], warnings: 
         )
         warnings.append(Notice(code="unit_assumed", message=message))
     return Data(assets=assets, covariance=covariance, mean=None if mean is None else mean.tolist())
+
+
+def _refuse_misnamed(labels: list[str], names: list[str]) -> None:
+    rows, columns = (
+        sorted(name for name in set(ours) - set(theirs) if folded(name) not in _MEANS)
+        for ours, theirs in ((labels, names), (names, labels))
+    )
+    if rows and columns:
+        raise invalid_data(
+            "file",
+            f"The row {shown(rows[0])} has no column, and the column {shown(columns[0])} no row. "
+            "Name the rows and the columns alike.",
+        )
 
 
 def _refuse_correlations(matrix: Array, hints: ReadHints) -> None:

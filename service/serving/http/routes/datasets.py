@@ -3,7 +3,6 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from pydantic import BaseModel
 
 from api_schemas.datasets import Dataset, DatasetList, DatasetReturns
 from api_schemas.files import ReadHints
@@ -42,25 +41,27 @@ def _file(example: str) -> dict[str, Any]:
     }
 
 
-async def _read_file(request: Request, name: str, hints: BaseModel) -> Response:
+async def _read_file(request: Request, hints: ReadHints | HoldingsHints) -> Response:
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise invalid_request(
             "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @prices.csv"
         )
     resources = resources_of(request)
-    task = task_for(request, name, hints=hints.model_dump(exclude_none=True))
+    task = task_for(
+        request, "store_dataset", hints=hints.model_dump(), holdings=isinstance(hints, HoldingsHints)
+    )
     async with resources.bodies.read(request) as body:
         return respond(await resources.clerks.run(task, body.pieces, resources.settings.upload_seconds))
 
 
 async def upload_dataset(request: Request, hints: Annotated[ReadHints, Query()]) -> Response:
     """Store a history, a covariance or a factor model. A request then names it in `data.dataset`."""
-    return await _read_file(request, "store_dataset", hints)
+    return await _read_file(request, hints)
 
 
 async def read_holdings(request: Request, hints: Annotated[HoldingsHints, Query()]) -> Response:
     """Read a broker's statement, a fund's holdings or a table of weights. Nothing is stored."""
-    return await _read_file(request, "read_holdings", hints)
+    return await _read_file(request, hints)
 
 
 async def list_datasets(request: Request) -> Response:

@@ -271,6 +271,7 @@ MATRICES = {
         line.rstrip(",") for line in COVARIANCE.where(LOWER).to_csv().splitlines()
     ),
     "pairs": COVARIANCE.where(LOWER).stack().dropna().rename_axis(["a", "b"]).rename("cov").to_csv(),
+    "rows in lower case": COVARIANCE.rename(index=str.lower).to_csv(),
     "JSON": COVARIANCE.to_json(),
     "Parquet": binary(COVARIANCE.to_parquet),
 }
@@ -294,6 +295,14 @@ def test_a_covariance_may_have_means_beside_it_and_be_in_percent():
     data = read(content, unit="percent").table.data
     np.testing.assert_allclose(data.covariance, COVARIANCE)
     assert data.mean == [0.01, 0.02, 0.03, 0.04]
+
+
+def test_a_faulty_covariance_is_never_taken_for_a_history_or_a_smaller_one():
+    matrix = pd.DataFrame(np.cov(np.random.default_rng(2).normal(0, 0.01, (8, 40))), columns=list("ABCDEFGH"))
+    assert "square" in refusal(matrix.drop(columns="H").to_csv(index=False)).detail
+    assert "'X'" in refusal(matrix.set_axis(list("ABCXEFGH")).to_csv()).detail
+    matrix.iloc[0, 0] = np.nan
+    assert read(matrix.to_csv(index=False, na_rep="NaN")).table.data.assets == list(matrix)
 
 
 def test_a_correlation_matrix_is_told_what_it_lacks():
