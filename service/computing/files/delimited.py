@@ -81,7 +81,8 @@ def _unquoted(lines: list[str], separator: str) -> Iterator[str]:
             cells = next(csv.reader(chain(following, ["\x00"]), delimiter=separator, skipinitialspace=True))
         except csv.Error:
             cells = ["\x00"]
-        is_paragraph = sum(map(bool, cells)) == 1  # a disclaimer, which has a row to itself
+        # A disclaimer begins its row, and has at most a mark beside it.
+        is_paragraph = sum(map(bool, cells)) <= 2 and cells[0].count("\n") > 3
         if cells[-1].endswith("\x00") or (not is_paragraph and any(cell.count("\n") > 3 for cell in cells)):
             raise invalid_data("file", f"Row {row + 1} opens a quotation mark and does not close it.")
         yield JOINER.join(cells).replace("\n", " ")

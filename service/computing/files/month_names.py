@@ -17,6 +17,8 @@ def unaccented(text: str) -> str:
 
 def month_named(word: str) -> int | None:
     """For a word that is `unaccented`. Further languages are loaded only when the first ones fail."""
+    if len(word) < 3:  # the S of S12 is not worth loading any
+        return None
     return next((months[word] for months in map(_months, _LANGUAGES) if word in months), None)
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 from api_schemas.base import Notice
 from service.computing.errors import invalid_data
+from service.computing.files.date_spellings import is_spelled_date
 from service.computing.files.grid import place, shown
 from service.computing.files.headings import names_total
 from service.computing.files.holdings.columns import Columns
@@ -65,10 +66,10 @@ def read_positions(
         if position.sort == "cash" and not has_amount:
             has_amount = _take_stray_amount(position, cells, decimal)
         is_position = position.sort == "asset" and (" " not in position.asset or any(map(is_number, cells)))
-        if faults and (has_amount or (is_position and re.match(r"\W*\d", padded[faults[0]]))):
+        has_gap = has_gap or (bool(positions) and grid.is_blank(row - 1))
+        if faults and (has_amount or (is_position and _is_misspelt(padded[faults[0]], position, has_gap))):
             at = place(row, faults[0], columns.headings[faults[0]])
             raise invalid_data("file", f"{at}: {shown(padded[faults[0]])} is not a number. Mend or empty it.")
-        has_gap = has_gap or (bool(positions) and grid.is_blank(row - 1))
         is_footnote = position.label.endswith(":") or (has_gap and _is_footnote(position, positions[0]))
         if has_amount and not is_footnote:
             _check_width(position, cells, columns)
@@ -86,6 +87,14 @@ def read_positions(
         )
         warnings.append(Notice(code="rows_ignored", message=message))
     return positions
+
+
+def _is_misspelt(cell: str, position: Position, has_gap: bool) -> bool:
+    """Whether text in place of the only amount was meant as a number, and is no remark or date."""
+    is_ticker = position.asset.isupper() or position.asset.isdecimal()
+    return not is_spelled_date(cell) and bool(
+        re.search(r"\d" if is_ticker and not has_gap else r"^\W*\d", cell)
+    )
 
 
 def _is_footnote(position: Position, first: Position) -> bool:

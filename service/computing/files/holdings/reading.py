@@ -45,6 +45,11 @@ def read_holdings(raw: bytes, hints: HoldingsHints, limits: Limits, known: Colle
     check_total(rows, warnings)
     weights_from = settle_weights(positions, accounts, warnings)
     _note_unnamed([position for position in positions if position.sort == "unnamed"], warnings)
+    if "shares" in columns.of and (
+        uncounted := [p.asset for p in positions if p.sort == "asset" and p.shares is None]
+    ):
+        message = f"There is no quantity for {listed(uncounted)}, so the shares leave them out."
+        warnings.append(Notice(code="shares_incomplete", message=message))
     by_asset = _by_asset(positions, warnings)
     check_assets(len(by_asset), limits)
     note_encoding(listing.grid, list(by_asset), warnings)

@@ -40,7 +40,8 @@ def mark_sums(positions: list[Position], known: Collection[str]) -> None:
         sums = [sum(sizes[j] for j in found) for found in runs if len(found) >= least]
         if len(positions) > len(fences) + 1:
             sums += [whole, securities]
-        if positions[i].price is None and any(adds_up(sizes[i], total) for total in sums):
+        is_unpriced = positions[i].price is None or positions[i].says_total  # some sum the prices too
+        if is_unpriced and any(adds_up(sizes[i], total) for total in sums):
             positions[i].sort = "total"
 
 

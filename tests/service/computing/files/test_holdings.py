@@ -120,6 +120,8 @@ US Dollar,USD,1000,1,1000
     "AAA,10,600,6000\nBBB,20,150,3000\n\nCash Balances\nUSD,1000\nTotal (in USD),1000\n",
     "a fund at par with no ticker": "ticker,company,shares,market value ($)\n"
     "AAA,ALFA,10,6000\nBBB,BRAVO,20,3000\n,TRSY OBLIG INST,1000,1000\n",
+    "a total of every column": "Symbol,Qty,Price,Value\nAAA,10,600,6000\nBBB,20,150,3000\nCash,,,1000\n"
+    "Total,30,750,10000\n",
     "shares and prices": "ticker,shares,price\nAAA,10,600\nBBB,20,150\nCASH,1000,\n",
 }
 
@@ -234,6 +236,7 @@ NOTED = {
     "total_differs": ("Symbol,Value\nA,60\nB,40\nTotal,150\n", {"A": 0.6, "B": 0.4}),
     "weights_of_gross": ("Symbol,Value\nA,50\nB,-50\n", {"A": 0.5, "B": -0.5}),
     "weights_incomplete": ("Symbol,Qty,Price\nA,1,5\nB,2,\n", {"A": 1}),
+    "shares_incomplete": ("Symbol,Qty,Value\nA,1,6\nB,,4\n", {"A": 0.6, "B": 0.4}),
     "unit_assumed": ("asset,weight\nA,22.5\nB,7.5\n", {"A": 0.225, "B": 0.075}),
     "column_assumed": (
         "asset,Portfolio Weight,Benchmark Weight\nA,0.6,0.5\nB,0.4,0.5\n",
@@ -253,6 +256,7 @@ REFUSED = {
     "shares or weights": (",0\nA,100\nB,20\nC,50\n", "shares_column"),
     "which column": ("ticker,x,y\nA,1.5,7\nB,2.5,9\n", "'x', 'y'"),
     "a word": ("ticker,shares,value\nA,ten,5\nB,2,9\nC,2,9\n", "Row 2, column 'shares'"),
+    "a word before a number": ("ticker,weight\nA,about 0.5\nB,0.25\nC,0.25\n", "Row 2"),
     "unquoted thousands": ("ticker,value\nA,1,500.00\nB,20.00\n", "Row 2"),
     "cut short": ("ticker,shares,price\nA,1,5\nB,2", "Row 3"),
     "several currencies": ("ticker,shares,price,currency\nA,1,5,USD\nB,2,900,JPY\n", "currencies"),
