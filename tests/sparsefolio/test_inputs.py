@@ -95,7 +95,8 @@ def test_daily_returns_are_not_taken_for_weekly_ones(client, returns):
 def test_series_are_aligned_by_asset(client, returns):
     current = pd.Series(MIX, returns.columns)[::-1]
     for given in (current, current.to_frame(), pl.DataFrame({"a": list(current.index), "w": list(current)})):
-        answer = client.rebalance(returns, current=given, costs={"buy": 1, "sell": current * 0 + 1})
+        with pytest.warns(SparsefolioWarning):  # of costs so high that nothing trades
+            answer = client.rebalance(returns, current=given, costs={"buy": 1, "sell": current * 0 + 1})
         assert_weights(answer, MIX, returns)
     assert answer.to_pandas()["trade"].to_dict() == dict.fromkeys(returns, 0.0)
 

@@ -159,7 +159,9 @@ def _chances(name: str, columns: dict[str, Array]) -> Array:
         )
     cells = columns[name]
     if np.isnan(cells).any():
-        raise invalid_data("file", f"Scenario {np.isnan(cells).argmax() + 1} has no probability in {shown(name)}.")
+        raise invalid_data(
+            "file", f"Scenario {np.isnan(cells).argmax() + 1} has no probability in {shown(name)}."
+        )
     total = float(cells.sum())
     if not (cells >= 0).all() or min(abs(total - 1), abs(total / 100 - 1)) > _ROUNDED_SUM:
         raise invalid_data(
