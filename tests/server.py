@@ -80,7 +80,7 @@ class _Command:
         return self.launch().ready()
 
     def ready(self):
-        wait_for(lambda: self.ready_line in self.log or self.process.poll() is not None)
+        wait_for(lambda: self.ready_line in self.log or self.process.poll() is not None, seconds=300)
         assert self.process.poll() is None, self.log
         self.descendants()
         return self
