@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
-from statistics import median
+from statistics import fmean, median
 
 # The range of the median gap in days, and the periods in a year.
 FREQUENCIES = {
@@ -16,9 +16,10 @@ FREQUENCIES = {
     "annual": (360, 371, 1),
 }
 _YEAR = 365.25
-_TRADING_DAYS = 235, 263  # the exchanges' holidays leave between so many, and all count as 252
+_BY_WEEKDAYS = {5: 252, 6: 313, 7: 365}
+_FEWEST_TRADING_DAYS = 230  # no exchange's holidays leave fewer of a year's weekdays
 _LONGEST_HOLIDAY = 14  # days; a longer gap is a hole in the data
-_FEWEST_DAYS_COUNTED = 120  # in a shorter span one holiday distorts the count, so the weekdays decide
+_FEWEST_GAPS_COUNTED = 12
 
 
 def rows_in_a_year(moments: Sequence[datetime]) -> float | None:
@@ -34,19 +35,26 @@ def rows_in_a_year(moments: Sequence[datetime]) -> float | None:
     if gap <= 3:
         return _days_in_a_year(days)
     usual = next((periods for low, high, periods in FREQUENCIES.values() if low <= gap <= high), None)
-    is_regular = len(gaps) >= 5 and gap / 1.5 <= min(gaps) <= max(gaps) <= 1.5 * gap
-    return usual or (float(f"{_YEAR * len(gaps) / sum(gaps):.3g}") if is_regular else None)
+    whole = gaps[1:-1]  # the first and last periods may be parts of one
+    if len(whole) < (_FEWEST_GAPS_COUNTED if usual else 3):
+        return usual
+    if max(whole) > 1.5 * gap or gap > 1.5 * min(whole):
+        return usual
+    counted = _YEAR / fmean(whole)
+    return usual if usual and abs(counted / usual - 1) < 0.05 else float(f"{counted:.3g}")
 
 
 def _days_in_a_year(days: Sequence[int]) -> int:
+    """Under a year, a few holidays distort the count, so the weekdays in use decide if they can."""
     gaps = [later - earlier for earlier, later in pairwise(days) if later - earlier <= _LONGEST_HOLIDAY]
-    if sum(gaps) < _FEWEST_DAYS_COUNTED and (len(gaps) < 12 or median(gaps) == 1):
-        counts = Counter(day % 7 for day in days)
-        used = {weekday for weekday, count in counts.items() if 2 * count >= max(counts.values())}
-        if len(used) == 7 or ({6, 0} <= used and max(gaps, default=1) == 1):
-            return 365
-        return 313 if len(used) == 6 else 252
-    counted = _YEAR * len(gaps) / sum(gaps)
-    return (
-        252 if _TRADING_DAYS[0] <= counted <= _TRADING_DAYS[1] else 365 if counted > 350 else round(counted)
-    )
+    counts = Counter(day % 7 for day in days)  # Sunday is 0
+    used = {weekday for weekday, count in counts.items() if 2 * count >= max(counts.values())}
+    if len(gaps) < _FEWEST_GAPS_COUNTED:
+        is_unbroken = {6, 0} <= used and max(gaps, default=1) == 1
+        return 365 if is_unbroken else _BY_WEEKDAYS.get(len(used), 252)
+    counted = _YEAR / fmean(gaps)
+    if sum(gaps) < _YEAR and median(gaps) == 1 and (sum(gaps) < 28 or len(counts) >= 5):
+        return _BY_WEEKDAYS.get(len(used), 252)
+    if counted >= _FEWEST_TRADING_DAYS and (len(used) == 5 or counted <= 263):
+        return 252
+    return 365 if counted > 350 else round(counted)

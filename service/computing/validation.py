@@ -12,6 +12,7 @@ from service.computing.errors import Refusal
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
+Models = list[type[BaseModel]]
 
 _FAULTS_LISTED = 20
 _FAULTS_IN_DETAIL = 3
@@ -79,7 +80,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """The nearest of the known names, or else all of them."""
     names = list(dict.fromkeys(known))
     name = name[:_LONGEST_TEXT].lower()
-    close = difflib.get_close_matches(name, [each for each in names if not _are_opposite(name, each)], n=1)
+    close = difflib.get_close_matches(name, names, n=1)
+    if close and _are_opposite(name, close[0]):
+        return "only its opposite exists; /docs lists the choices"
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
 
 
@@ -94,11 +97,11 @@ def _are_opposite(first: str, second: str) -> bool:
 
 
 def _explain(fault: ErrorDetails, model: type[BaseModel], document: object) -> tuple[Location, str]:
-    location, models = _locate(fault, model, document)
+    location, models, outer = _locate(fault, model, document)
     context = fault.get("ctx", {})
     match fault["type"]:
         case "extra_forbidden":
-            return location, _unknown_field(str(fault["loc"][-1]), models)
+            return location, _unknown_field(str(fault["loc"][-1]), models, outer)
         case "union_tag_not_found":
             return (*location, context["discriminator"].strip("'")), _JSON_WORDING["missing"]
         case "union_tag_invalid":
@@ -109,17 +112,16 @@ def _explain(fault: ErrorDetails, model: type[BaseModel], document: object) -> t
     return location, _JSON_WORDING.get(fault["type"], message)
 
 
-def _locate(
-    fault: ErrorDetails, model: type[BaseModel], document: object
-) -> tuple[Location, list[type[BaseModel]]]:
-    """The fault's path without the names of union members, and the models that may hold its last field."""
+def _locate(fault: ErrorDetails, model: type[BaseModel], document: object) -> tuple[Location, Models, Models]:
+    """The fault's path without union members' names, the models that may hold its end, and their holders."""
     path: list[str | int] = []
     node: Any = document
-    models = [model]
+    models: Models = [model]
+    outer: Models = []
     tag_seen = False
     for position, part in enumerate(fault["loc"], start=1):
         if position == len(fault["loc"]) and fault["type"] in ("missing", "extra_forbidden"):
-            return (*path, part[:_LONGEST_TEXT] if isinstance(part, str) else part), models
+            return (*path, part[:_LONGEST_TEXT] if isinstance(part, str) else part), models, outer
         if isinstance(node, dict) and not tag_seen and any(node.get(tag) == part for tag in _TAG_FIELDS):
             tag_seen = True
             models = [m for m in models if _has_tag(m, part)] or models
@@ -128,8 +130,8 @@ def _locate(
             node, tag_seen = node[part], False  # type: ignore[index]
             fields = [m.model_fields[str(part)] for m in models if part in m.model_fields]
             if fields:
-                models = [inner for field in fields for inner in _models_in(field.annotation)]
-    return tuple(path), models
+                outer, models = models, [inner for field in fields for inner in _models_in(field.annotation)]
+    return tuple(path), models, outer
 
 
 def _has_tag(model: type[BaseModel], tag: str | int) -> bool:
@@ -144,7 +146,9 @@ def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
         yield from _models_in(argument)
 
 
-def _unknown_field(name: str, models: list[type[BaseModel]]) -> str:
+def _unknown_field(name: str, models: Models, outer: Models) -> str:
+    if any(name in model.model_fields for model in outer):
+        return f"unknown field here; {name} belongs one level up"
     fields = {known: field for model in models for known, field in model.model_fields.items()}
     for known, field in fields.items():
         if any(name in inner.model_fields for inner in _models_in(field.annotation)):

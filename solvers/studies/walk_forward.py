@@ -52,6 +52,15 @@ class Ledger:
         return net
 
 
+def index_returns(returns: Matrix, weights: Vector, invested: float, risk_free: float) -> Vector:
+    """Of fixed weights. In each row, those with a return are scaled to `invested`; the rest is cash."""
+    present = ~np.isnan(returns) @ weights
+    can_scale = present * invested > 1e-9
+    scales = np.divide(invested, present, out=np.ones(len(returns)), where=can_scale)
+    earned: Vector = scales * (np.nan_to_num(returns) @ weights) + (1 - scales * present) * risk_free
+    return earned
+
+
 def complete_since(returns: Matrix) -> np.typing.NDArray[np.int32]:
     """For each row and asset, the first row of the unbroken run of returns that ends there."""
     after_gap = np.isnan(returns) * np.arange(1, len(returns) + 1, dtype=np.int32)[:, None]

@@ -81,6 +81,10 @@ def read_bands(constraints: Constraints, outlook: Outlook, limits: Limits) -> li
         [*named, *(rule.name for rule in constraints.sectors if rule.name)],
         "constraints.sectors",
     )
+    for place, rule in enumerate(constraints.sectors):
+        if rule.name != "sectors" and rule.name in Constraints.model_fields:
+            field = f"constraints.sectors.{place}.name"
+            raise invalid_request(field, f"{field} is {rule.name}, which is another constraint. Rename it.")
     bands = []
     if (budget := constraints.budget) is not None:
         bands.append(Bands.of_row("budget", "budget", np.ones(size), budget, budget))

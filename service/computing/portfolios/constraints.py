@@ -157,6 +157,12 @@ def _bounds(
     def read(name: str, neutral: float, signed: bool = True) -> Vector:
         return universe.aligned(getattr(constraints, name), f"constraints.{name}", neutral, signed)
 
+    if universe.idle and "frozen" in constraints.relax:
+        raise invalid_request(
+            "constraints.relax",
+            f"frozen cannot give way, as {listed(universe.idle)} has no usable data to trade on. Take frozen "
+            "out of relax; for holdings that may trade if they must, use max_buy and max_sell of 0.",
+        )
     if constraints.long_only:
         add("long_only", "min", 0 * current, 0 * current)
     for side in SIDES:

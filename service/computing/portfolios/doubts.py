@@ -11,13 +11,15 @@ from service.computing.portfolios.market import Market, ObservedMarket
 from service.computing.portfolios.outlooks import Outlook
 from service.computing.portfolios.slips import CODE
 from service.computing.portfolios.universe import listed
-from solvers.arrays import Indices
+from solvers.arrays import Indices, Vector
 from solvers.goals import TailGoal
 from solvers.problem import Problem
 
 _FEWEST_IN_A_TAIL = 5
 _MOST_INFLATION = 10
+_LEAST_CONTRAST = 200  # of variances; a short window alone sets stocks up to about this far apart
 _FEWEST_FROZEN = 10  # rows
+_FEWEST_ENDED = 5  # rows; fewer may be a holiday
 
 
 def doubts_of_request(
@@ -64,15 +66,28 @@ def doubts_of_data(market: Market, held: Indices, uses_covariance: bool) -> Iter
     """A stale price matters only if the asset is held; an inflated variance is what keeps an asset out."""
     if not isinstance(market, ObservedMarket):
         return
+    yield from _frozen_prices(market, held)
+    if market.history.has_gaps:
+        yield from _ended(market, held)
+    # A bad price inflates every variance, and has a warning of its own.
+    if uses_covariance and all(notice.code != "extreme_returns" for notice in market.warnings):
+        yield from _inflated_variances(market)
+
+
+def _frozen_prices(market: ObservedMarket, held: Indices) -> Iterator[Notice]:
+    """A thinly traded stock often does not move either, but seldom for long."""
     names, returns = market.universe.kept_names, market.history.returns
-    known = {*market.constants, *market.universe.idle}
-    still = (returns.take(held, 1) if 4 * len(held) < len(names) else returns) == 0
-    counts = np.count_nonzero(still, axis=0)
-    counts = counts if len(counts) == len(held) else counts[held]
+    rows, known = len(returns), {*market.constants, *market.universe.idle}
+    if 4 * len(held) < len(names):
+        counts = np.count_nonzero(returns.take(held, 1) == 0, axis=0)
+    else:
+        counts = np.count_nonzero(returns == 0, axis=0)[held]
     stale = [
-        f"{names[asset]} ({count:,} of {len(returns):,} rows)"
+        f"{names[asset]} ({count:,} of {rows:,} rows)"
         for asset, count in zip(held.tolist(), counts.tolist(), strict=True)
-        if count >= _FEWEST_FROZEN and 2 * count > len(returns) and names[asset] not in known
+        if count >= max(_FEWEST_FROZEN, rows // 2 + 1)
+        and names[asset] not in known
+        and (count >= 0.75 * rows or _longest_still(returns[:, asset]) >= max(_FEWEST_FROZEN, rows / 4))
     ]
     if stale:
         message = (
@@ -81,12 +96,31 @@ def doubts_of_data(market: Market, held: Indices, uses_covariance: bool) -> Iter
             "asset out."
         )
         yield Notice(code="frozen_price", message=message)
-    # A bad price inflates every variance, and has a warning of its own.
-    if not uses_covariance or any(notice.code == "extreme_returns" for notice in market.warnings):
+
+
+def _longest_still(returns: Vector) -> int:
+    return int(np.diff(returns.nonzero()[0], prepend=-1, append=len(returns)).max()) - 1
+
+
+def _ended(market: ObservedMarket, held: Indices) -> Iterator[Notice]:
+    ended = held[np.isnan(market.history.returns[-_FEWEST_ENDED:, held]).all(axis=0)]
+    if len(ended):
+        message = (
+            f"The portfolio holds {listed([market.universe.kept_names[asset] for asset in ended])}, whose "
+            "data ends before the last rows. If it no longer trades, leave it out, or name it in "
+            "constraints.frozen."
+        )
+        yield Notice(code="data_ended", message=message)
+
+
+def _inflated_variances(market: ObservedMarket) -> Iterator[Notice]:
+    inflation, names = market.covariance_estimate.inflation, market.universe.kept_names
+    if inflation is None or inflation.max() <= _MOST_INFLATION:
         return
-    inflation = market.covariance_estimate.inflation
-    if inflation is not None and inflation.max() > _MOST_INFLATION:
-        worst = [asset for asset in np.argsort(-inflation).tolist() if inflation[asset] > _MOST_INFLATION]
+    variances = market.covariance.diagonal / inflation
+    is_calm = _LEAST_CONTRAST * variances < np.quantile(variances, 0.75, method="higher")
+    worst = sorted((is_calm & (inflation > _MOST_INFLATION)).nonzero()[0], key=lambda at: -inflation[at])
+    if worst:
         message = (
             "Shrinkage has raised these variances many times over, as the other assets are far riskier: "
             f"{listed([f'{names[asset]} ({inflation[asset]:,.0f} times)' for asset in worst])}. Set "

@@ -29,9 +29,8 @@ def estimate(request: EstimateRequest, context: Context) -> EstimateAnswer:
         covariance = outlook.deviation("data", False).quadratic.dense()
         eigenvalues = np.linalg.eigvalsh(covariance)
         singular = eigenvalues[0] <= 1e-14 * eigenvalues[-1]
-        is_estimated = (
-            request.data.mean is None and getattr(request.black_litterman, "market_weights", None) is None
-        )
+        views = request.black_litterman
+        is_estimated = request.data.mean is None and (views is None or views.market_weights is None)
         return EstimateAnswer(
             assets=names,
             covariance=covariance,
@@ -42,6 +41,7 @@ def estimate(request: EstimateRequest, context: Context) -> EstimateAnswer:
             periods=len(observed.history.returns) if observed else 0,
             warnings=[
                 *market.warnings,
+                *outlook.notices,
                 *slips_of_unit(asked, outlook, None),
                 *constant_columns(market),
                 *doubts_of_data(market, np.arange(len(names)), True),

@@ -121,9 +121,8 @@ def _unbounded(failure: failures.Unbounded, formulation: Formulation) -> Refusal
             "Add bounds, max_gross or a ridge penalty, or use a covariance of full rank such as "
             '"ledoit_wolf".'
         )
-    return Refusal(
-        "unbounded", f"The objective has no minimum: {legs} {cause}, and no constraint limits it. {remedy}"
-    )
+    detail = f"The objective has no minimum: {legs} {cause}, and no constraint limits it. {remedy}"
+    return Refusal("unbounded", _with_slips(detail, formulation))
 
 
 def _frontier_point(formulation: Formulation) -> FrontierPoint:

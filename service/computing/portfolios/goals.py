@@ -39,7 +39,7 @@ def loss_aim(loss: Loss | None, outlook: Outlook, replication: Callable[[], Repl
         raise invalid_request("loss.threshold", 'loss.threshold goes with the type "huber".')
     if loss.type == "cvar":
         nothing = ExpectedReturn(np.zeros(len(outlook.universe.kept)))
-        return Aim(TailGoal(outlook.tail("the cvar loss", True), nothing), "tail", outlook.has_benchmark)
+        return Aim(TailGoal(outlook.tail("The cvar loss", True), nothing), "tail", outlook.has_benchmark)
     goal = replication()
     if loss.type != "squared":
         goal = replace(goal, loss=loss.type, threshold=loss.threshold)
@@ -49,7 +49,7 @@ def loss_aim(loss: Loss | None, outlook: Outlook, replication: Callable[[], Repl
 def tracking_aim(loss: Loss | None, outlook: MarketOutlook) -> Aim:
     if outlook.benchmark_weights is not None and loss in (None, Loss()):
         return Aim(QuadraticGoal.of_risk(outlook.deviation("tracking", True)), "variance", True)
-    return loss_aim(loss, outlook, lambda: outlook.replication(f"the {(loss or Loss()).type} loss"))
+    return loss_aim(loss, outlook, lambda: outlook.replication(f"The {(loss or Loss()).type} loss"))
 
 
 def objective_aim(

@@ -17,6 +17,7 @@ from solvers.arrays import Indices, Mask, Matrix, Vector
 from solvers.estimators import LEAST_VALUES, value_counts
 
 _GAPS_TOLD = 10
+_IF_HALTED = " To keep a halted holding through a rebalance, name it in constraints.frozen."
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +175,9 @@ def _without_gaps(table: Table, benchmark_column: int | None, missing: str) -> t
         raise invalid_data(
             f"data.{table.kind}",
             f"{first_cell(table, fatal)} is missing ({int(gaps.sum()):,} in all). "
-            f"{_gaps_by_asset(table, fatal)} Fill the gaps, or set data.missing to {policies}.",
+            f"{_gaps_by_asset(table, fatal)} Fill the gaps, or set data.missing to {policies}."
+            + _IF_HALTED
+            * bool(fatal[-1].any() and missing == "error"),
         )
     return rows, np.asarray(gaps.any(axis=0) & (missing == "drop_assets"))
 
@@ -227,7 +230,7 @@ def _drop_notices(table: Table, lost: Indices, dropped: Mask) -> list[Notice]:
         notices.append(Notice(code="periods_dropped", message=message))
     if dropped.any():
         gone = listed([table.assets[position] for position in dropped.nonzero()[0]], 20)
-        notices.append(
-            Notice(code="assets_dropped", message=f"Dropped for missing values, and given weight 0: {gone}.")
-        )
+        advice = _IF_HALTED * bool(np.isnan(table.values[-1]).any())
+        message = f"Dropped for missing values, and given weight 0: {gone}.{advice}"
+        notices.append(Notice(code="assets_dropped", message=message))
     return notices

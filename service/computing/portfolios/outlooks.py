@@ -10,7 +10,7 @@ from service.computing.errors import Refusal, invalid_data, invalid_request
 from service.computing.portfolios.market import Market, ObservedMarket, ScenarioMarket, replication_of
 from service.computing.portfolios.rates import Rates
 from service.computing.portfolios.risk_models import GivenMarket
-from service.computing.portfolios.views import forecast
+from service.computing.portfolios.views import forecast, unused_means
 from solvers.arrays import Vector
 from solvers.goals import ExpectedReturn, Replication
 from solvers.metrics import Risk, risk_of
@@ -101,6 +101,7 @@ class MarketOutlook(Outlook):
         is_invested = request.constraints.budget == 1 and "budget" not in request.constraints.relax
         self.cash_rate = 0.0 if is_invested else self.risk_free
         self._forecast = forecast(request, market, self.rates)
+        self.notices += unused_means(request)
         self.has_benchmark = request.benchmark is not None or request.benchmark_weights is not None
         if request.benchmark_weights is not None:
             if request.benchmark is not None:
@@ -112,7 +113,7 @@ class MarketOutlook(Outlook):
 
     def _of_kept_assets(self, given: Vector, budget: float | None) -> Vector:
         total, field = float(given.sum()), "benchmark_weights"
-        if given.any() and all(abs(total - usual) > 0.02 * max(abs(usual), 1) for usual in (1, budget or 0)):
+        if all(abs(total - usual) > 0.02 * max(abs(usual), 1) for usual in (1, budget or 0)):
             told = f"benchmark_weights add up to {total:.6g}, not to about 1."
             if abs(total) > 10 * max(abs(budget or 0), 1):
                 raise invalid_data(field, f"{told} Weights are fractions: divide them by their sum.")

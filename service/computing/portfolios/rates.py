@@ -26,5 +26,9 @@ class Rates:
         return Rates(year, 1 / year)
 
     @property
+    def are_yearly(self) -> bool:
+        return self.of_return != 1 or self.year == 1
+
+    @property
     def of_volatility(self) -> float:
         return math.sqrt(self.of_return)

@@ -8,6 +8,7 @@ import numpy as np
 
 from api_schemas import objectives
 from api_schemas.base import Notice
+from api_schemas.requests import HedgeRequest
 from service.computing.context import Context
 from service.computing.portfolios.bands import TARGET_ROW
 from service.computing.portfolios.formulation import Formulation
@@ -15,7 +16,7 @@ from solvers.arrays import Vector
 from solvers.effort import Effort
 from solvers.failures import SolverFailure
 from solvers.fit import Fit
-from solvers.goals import Nearest
+from solvers.goals import Nearest, TailGoal
 from solvers.mandate import Mandate, fit_mandate
 from solvers.problem import Problem
 
@@ -32,12 +33,17 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
             return fit_mandate(freed, Effort(deadline=context.deadline), fit.solution).solution.weights
         return weights
 
-    if book and np.array_equal(formulation.market.universe.spread(weights), book.current):
-        free = replace(mandate.base.constraints_alone(), hinges=mandate.base.hinges)
-        if book.costs(np.ones(len(book.current))).any() or book.sell.any():
-            turnover = float(np.abs(optimum_on(free) - weights).sum())
-            if turnover > _WORTH_TELLING * np.abs(weights).sum():
-                yield nothing_traded(book.horizon, f" Without costs the turnover would be {turnover:.3g}.")
+    if book and (book.costs(np.ones(len(book.current))).any() or book.sell.any()):
+        trades = formulation.market.universe.spread(weights) - book.current
+        turnover, least = float(np.abs(trades).sum()), _WORTH_TELLING * float(np.abs(weights).sum())
+        # Spare cash and market impact leave a little trading, which is suspect only at the default horizon.
+        if turnover <= least * (1 if book.horizon == 1 else 1e-9):
+            free = replace(mandate.base.constraints_alone(), hinges=mandate.base.hinges)
+            wanted = float(np.abs(optimum_on(free) - weights).sum())
+            if wanted > max(least, 20 * turnover):
+                yield nothing_traded(
+                    book.horizon, f" The turnover is {turnover:.2g}; without costs, {wanted:.3g}."
+                )
                 return
     if not weights.any():
         yield from _empty(formulation)
@@ -53,9 +59,9 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
 
 def nothing_traded(horizon: float, detail: str = "") -> Notice:
     message = (
-        f"The costs outweigh every gain over a costs.horizon of {horizon:g}, so nothing is traded.{detail} "
-        "Set costs.horizon to the number of periods for which a position is held, such as 21 for a month of "
-        "days."
+        f"The costs outweigh every gain over a costs.horizon of {horizon:g}, so nothing is worth trading."
+        f"{detail} Set costs.horizon to the number of periods for which a position is held, such as 21 for a "
+        "month of days."
     )
     return Notice(code="nothing_traded", message=message)
 
@@ -66,7 +72,7 @@ def _empty(formulation: Formulation) -> Iterator[Notice]:
     is_forced = constraints.budget == 0 and (base.lower.min() >= 0 or base.upper.max() <= 0)
     if is_forced or constraints.max_gross == 0 or (isinstance(goal, Nearest) and not goal.target.any()):
         return
-    if formulation.aim.score == "variance" and not formulation.aim.relative:
+    if _weighs_risk_alone(formulation):
         advice = (
             "With a budget of 0 or null, holding nothing has the least risk. Set constraints.min_gross or "
             'constraints.min_return, or use the objective "mean_variance".'
@@ -78,14 +84,22 @@ def _empty(formulation: Formulation) -> Iterator[Notice]:
     yield Notice(code="empty_portfolio", message=f"Every weight is zero. {advice}")
 
 
+def _weighs_risk_alone(formulation: Formulation) -> bool:
+    aim, goal = formulation.aim, formulation.mandate.goal
+    if aim.relative or isinstance(formulation.request, HedgeRequest):
+        return False
+    return aim.score in ("variance", "differences") or (
+        isinstance(goal, TailGoal) and not goal.reward.excess.any()
+    )
+
+
 def _dominated(
     formulation: Formulation, objective: objectives.TargetReturn, weights: Vector, better: Vector
 ) -> Iterator[Notice]:
     outlook = formulation.outlook
     reward, risk = outlook.expected_return(TARGET_ROW), outlook.deviation(TARGET_ROW, objective.relative)
-    if risk.value(better) < (1 - _WORTH_TELLING) * risk.value(weights) and reward.value(
-        better
-    ) > reward.value(weights):
+    is_safer = risk.value(better) < (1 - _WORTH_TELLING) * risk.value(weights)
+    if is_safer and reward.value(better) > reward.value(weights):
         message = (
             f"objective.target is {objective.target:g}, but a portfolio with less risk earns more: "
             f"{reward.value(better) / outlook.rates.of_return:.6g}. Raise the target, or make it a floor: "

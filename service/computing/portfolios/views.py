@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from api_schemas.requests import EstimateRequest, MarketRequest
+from api_schemas.base import Notice
+from api_schemas.requests import MarketRequest
 from api_schemas.views import BlackLitterman
 from service.computing.errors import invalid_request, too_large
 from service.computing.portfolios.market import ObservedMarket
@@ -38,9 +39,7 @@ class Forecast:
         return self.market.mean if self.own_mean is None else self.own_mean
 
 
-def forecast(
-    request: MarketRequest | EstimateRequest, market: GivenMarket | ObservedMarket, rates: Rates
-) -> Forecast:
+def forecast(request: MarketRequest, market: GivenMarket | ObservedMarket, rates: Rates) -> Forecast:
     given, universe = request.data.mean if request.data else None, market.universe
     plain = Forecast(market, None if given is None else universe.vector(given, "data.mean", None))
     if not (options := request.black_litterman):
@@ -70,6 +69,20 @@ def forecast(
             else None
         )
     return Forecast(market, mean, updated)
+
+
+def unused_means(request: MarketRequest) -> list[Notice]:
+    has_prior = request.black_litterman is not None and request.black_litterman.market_weights is not None
+    sources = {
+        "black_litterman.market_weights": has_prior,
+        "data.mean": request.data is not None and request.data.mean is not None,
+        "estimator.mean": request.estimator is not None and request.estimator.mean != "sample",
+    }
+    given = [name for name, is_given in sources.items() if is_given]
+    return [
+        Notice(code="option_inert", message=f"{name} has no effect, as {given[0]} gives the mean.")
+        for name in given[1:]
+    ]
 
 
 def _views(options: BlackLitterman, universe: Universe, rates: Rates) -> black_litterman.Views:

@@ -97,7 +97,7 @@ class BacktestData:
 
 
 def read_backtest_data(study: BacktestRequest, context: Context) -> BacktestData:
-    own = {name: getattr(strategy.request, "benchmark", None) for name, strategy in study.strategies.items()}
+    own = {name: strategy.request.benchmark for name, strategy in study.strategies.items()}
     columns = list(dict.fromkeys(each for each in (study.benchmark, *own.values()) if isinstance(each, str)))
     table = _table(study, columns, context)
     missing = study.data.missing if "missing" in study.data.model_fields_set else "keep"

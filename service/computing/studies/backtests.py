@@ -23,6 +23,7 @@ from service.computing.portfolios import slips
 from service.computing.portfolios.explanations import refusing_failures
 from service.computing.portfolios.figures import tracking_metrics, yearly
 from service.computing.portfolios.rates import Rates
+from service.computing.portfolios.size_slips import dear_trading
 from service.computing.studies.backtest_data import BacktestData, read_backtest_data
 from service.computing.studies.stages import placed, require_small_answer, stage
 from service.computing.studies.walking import Walk
@@ -73,9 +74,7 @@ def _slips(study: BacktestRequest, data: BacktestData, walks: dict[str, Walk]) -
             each.message for walk in walks.values() for each in walk.warnings() if each.code == slips.CODE
         )
         messages = [message for message in told if f"risk_free is {study.risk_free:g} " in message][:1]
-    return [
-        Notice(code=slips.CODE, message=text) for text in (*messages, *slips.dear_trading("cost", study.cost))
-    ]
+    return [Notice(code=slips.CODE, message=text) for text in (*messages, *dear_trading("cost", study.cost))]
 
 
 def _mean(values: Iterable[float | None]) -> float | None:

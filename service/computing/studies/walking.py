@@ -26,10 +26,11 @@ from solvers.failures import check_deadline
 from solvers.mandate import fit_mandate
 from solvers.metrics import risk_of, weight_diversification
 from solvers.problem import Solution
-from solvers.studies.walk_forward import Ledger
+from solvers.studies.walk_forward import Ledger, index_returns
 
 Strategy = OptimizeRequest | TrackRequest | RebalanceRequest
 
+_NOT_FROM_CASH = ("max_turnover", "max_trades", "max_buy", "max_sell")
 _NOT_IN_A_BACKTEST = {
     "orders": "trades weights, not shares",
     "account": "trades weights, not shares",
@@ -84,6 +85,9 @@ class Walk:
             )
         self._invested = bool(held.any())
         risk_free = study.risk_free * Rates.read(study.rates, data.year).of_return
+        if request.benchmark_weights is not None:
+            index = universe.aligned(request.benchmark_weights, "benchmark_weights", 0.0)
+            self.benchmark = index_returns(data.earned, index[universe.kept], float(index.sum()), risk_free)
         borrow = universe.vector(request.borrow_cost, "borrow_cost", 0.0, signed=False)
         borrow *= Rates.read(request.rates, data.year).of_return
         self.ledger = Ledger(held, len(data.earned) - study.window, study.drift, risk_free, borrow, impact)
@@ -124,7 +128,7 @@ class Walk:
 
     def _choose(self, row: int, context: Context) -> tuple[Vector, float | None]:
         study, request, whole = self.study, self.request, self.data.history.universe
-        tracks = getattr(request, "benchmark", None) is not None
+        tracks = request.benchmark is not None
         known = self.data.known_before(
             row, study.window, study.expanding, self.benchmark if tracks else None, self._frozen
         )
@@ -132,8 +136,9 @@ class Walk:
         if isinstance(request, RebalanceRequest):
             request = request.model_copy(update={"current": whole.spread(self.ledger.held).tolist()})
             if not self.ledger.held.any():
+                relax = [name for name in request.constraints.relax if name not in _NOT_FROM_CASH]
                 lifted = request.constraints.model_copy(
-                    update=dict.fromkeys(("max_turnover", "max_trades", "max_buy", "max_sell"))
+                    update=dict.fromkeys(_NOT_FROM_CASH) | {"relax": relax}
                 )
                 request = request.model_copy(update={"constraints": lifted})
         formulation, tuning = tuned(formulate(request, market, context), context)

@@ -67,3 +67,14 @@ def test_a_flood_of_faults_gives_a_short_reply():
 
 def test_a_body_that_is_no_object_is_told_so():
     assert refusal([1]).detail == "The body: should be an object."
+
+
+@pytest.mark.parametrize("name", ["min_turnover", "max_return", "min_volatility", "max_position"])
+def test_an_unknown_limit_is_never_told_to_try_its_opposite(name):
+    detail = refusal({"data": DATA, "constraints": {name: 1}}).detail
+    assert detail == f"constraints.{name}: unknown field; only its opposite exists; /docs lists the choices."
+
+
+def test_a_field_that_is_nested_too_deep_is_told_where_it_belongs():
+    detail = refusal({"data": DATA, "objective": {"type": "min_cvar", "confidence": 0.9}}).detail
+    assert "confidence belongs one level up" in detail

@@ -1,0 +1,100 @@
+"""Weights, costs and limits that are probably in percent, in basis points or in shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from api_schemas.constraints import Constraints
+from api_schemas.shapes import PerAsset
+from service.computing.errors import invalid_data
+from service.computing.portfolios.books import Book
+from solvers.arrays import Vector
+
+_DEAREST_TRADE = 0.05
+
+
+def gross_allowed(constraints: Constraints) -> float:
+    """The largest size that the constraints speak of; 0 if none."""
+    sides = (constraints.max_long or 0) + (constraints.max_short or 0)
+    return max(abs(constraints.budget or 0), constraints.max_gross or 0, constraints.min_gross or 0, sides)
+
+
+def of_weights(field: str, weights: Vector, constraints: Constraints, are_fractions: bool) -> Iterator[str]:
+    """`are_fractions` of a known value. Otherwise a book with no stated size may be in currency."""
+    net, gross, budget = float(weights.sum()), float(np.abs(weights).sum()), constraints.budget
+    if not (gross_allowed(constraints) or are_fractions) or (budget and abs(net - budget) < abs(budget) / 2):
+        return
+    size, are_whole = max(gross_allowed(constraints), 1.0), bool((weights == weights.round()).all())
+    excess = max(abs(net) / (max(abs(budget), 1) if budget else size), gross / (3 * size))
+    told = f"{field} adds up to {net:.6g}, and to {gross:.6g} in size, but " + (
+        f"budget is {budget:g}." if budget else f"a size of about {size:g} is expected."
+    )
+    advice = "Weights are fractions of the portfolio's value: divide percentages by 100"
+    advice += ", and send share counts as account.shares in place of current." if field == "current" else "."
+    if excess > (4.5 if are_whole else 8):
+        raise invalid_data(field, f"{told} {advice}")
+    if are_whole and excess > 2:
+        yield f"{told} {advice}"
+
+
+def of_book(constraints: Constraints, book: Book) -> Iterator[str]:
+    dealing = book.dealing
+    if not dealing or dealing.shares is None:
+        yield from of_weights("current", book.current, constraints, bool(dealing))
+    elif _are_weights(dealing.shares):
+        yield "account.shares are fractions that add up to 1. Send weights as current, and counts as shares."
+    if abs(constraints.budget or 0) > 10 and not dealing and _are_weights(book.current):
+        yield f"current adds up to 1, but budget is {constraints.budget:g}. Give both in the same unit."
+    if dealing and abs(constraints.budget or 0) > 10:
+        yield (
+            f"budget is {constraints.budget:g} times the portfolio's value, and the orders borrow "
+            f"accordingly. With {dealing.field}, it is a fraction: 1 is fully invested."
+        )
+    for name, costs in ("buy", book.buy), ("sell", book.sell):
+        yield from dear_trading(f"costs.{name}", typical(costs))
+    if (fixed := typical(book.fixed)) > 0.05 * max(gross_allowed(constraints), 1):
+        yield (
+            f"costs.fixed is {fixed:g} of the whole portfolio for each order. A fee in currency is "
+            "account.fee."
+        )
+
+
+def _are_weights(values: Vector) -> bool:
+    return bool(abs(values.sum() - 1) < 1e-3 and np.count_nonzero(values) > 1 and values.max() < 1)
+
+
+def typical(values: Vector) -> float:
+    given = np.sort(values[values > 0])
+    return float(given[len(given) // 2]) if len(given) else 0.0
+
+
+def dear_trading(field: str, cost: float) -> Iterator[str]:
+    if cost >= _DEAREST_TRADE:
+        yield (
+            f"{field} is {cost:g}, which is {cost:.0%} of the amount traded. Divide basis points by 10,000, "
+            "and percent by 100: 0.001 is 10 basis points."
+        )
+
+
+def of_limits(constraints: Constraints) -> Iterator[str]:
+    """On a book of size 1 a limit of 5 or 30 means nothing. 100 is more likely to stand for no limit."""
+    if not 0 < (constraints.budget or 0) <= 1:
+        return
+    # Beside each limit, the most that a caller may mean by it.
+    limits: dict[str, tuple[PerAsset | None, float]] = {"max_short": (constraints.max_short, 9)}
+    if constraints.long_only:
+        limits |= {
+            "max_weight": (constraints.max_weight, 2),
+            "max_turnover": (constraints.max_turnover, 4),
+            "max_active_weight": (constraints.max_active_weight, 1),
+            "max_buy": (constraints.max_buy, 1),
+            "max_sell": (constraints.max_sell, 1),
+        }
+        limits |= {f"sectors.{place}.max": (rule.max, 1) for place, rule in enumerate(constraints.sectors)}
+    for name, (given, most) in limits.items():
+        values = given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+        if most < (least := min((value for value in values if value), default=0)) < 100:
+            yield (
+                f"constraints.{name} is {least:g}, which is {least:.0%} and limits nothing. Divide "
+                "percentages by 100."
+            )
