@@ -14,7 +14,6 @@ from service.computing.portfolios.universe import LARGEST, Universe, require_dis
 from solvers.arrays import Indices, Vector
 from solvers.goals import ExpectedReturn
 from solvers.layered import Layered
-from solvers.quadratic import LowRank
 
 TARGET_ROW = "objective.target"
 
@@ -150,8 +149,8 @@ def _sectors(rule: Sectors, place: int, outlook: Outlook) -> Bands:
 
 
 def factor_bands(rule: Factors, outlook: Outlook) -> Bands:
-    form, names = getattr(outlook.market, "form", None), getattr(outlook.market, "factor_names", ())
-    if not (isinstance(form, LowRank) and form.factors):
+    form, names = outlook.factor_model, outlook.factor_names
+    if not (form and form.factors):
         raise invalid_request(
             "constraints.factors",
             "constraints.factors needs data.factor_model. With other data, give each exposure as a linear "

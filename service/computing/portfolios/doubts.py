@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from api_schemas.base import Notice
+from api_schemas.objectives import MaxReturn
 from api_schemas.requests import PortfolioRequest
 from service.computing.portfolios.goals import Aim
 from service.computing.portfolios.market import Market, ObservedMarket
@@ -47,7 +48,7 @@ def doubts_of_request(
                 "rows, and the weights are fitted to those few. Send more rows, or lower confidence."
             )
             yield Notice(code="thin_tail", message=message)
-    if aim.risk_aversion == 0 and getattr(getattr(request, "objective", None), "relative", False):
+    if isinstance(objective := getattr(request, "objective", None), MaxReturn) and objective.relative:
         yield Notice(
             code="option_inert", message="objective.relative has no effect, as max_return has no risk."
         )

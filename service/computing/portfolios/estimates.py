@@ -34,7 +34,7 @@ def estimate(request: EstimateRequest, context: Context) -> EstimateAnswer:
         return EstimateAnswer(
             assets=names,
             covariance=covariance,
-            mean=dict(zip(names, outlook.expected_return("data").excess.tolist(), strict=True)),
+            mean=dict(zip(names, np.asarray(outlook.mean).tolist(), strict=True)),
             shrinkage=observed.covariance_estimate.shrinkage if observed else 0.0,
             mean_shrinkage=observed.mean_estimate[1] if observed and is_estimated else 0.0,
             condition_number=None if singular else float(eigenvalues[-1] / eigenvalues[0]),

@@ -12,7 +12,6 @@ from service.computing.portfolios.formulation import Formulation
 from service.computing.portfolios.outlooks import Outlook
 from solvers.arrays import Vector
 from solvers.metrics import forecast_tracking
-from solvers.quadratic import LowRank
 
 
 def tracking_of(weights: Vector, outlook: Outlook) -> Tracking | None:
@@ -31,7 +30,7 @@ def tracking_of(weights: Vector, outlook: Outlook) -> Tracking | None:
 
 def _lead(weights: Vector, benchmark: Vector, outlook: Outlook) -> float | None:
     reward = outlook.reward
-    return outlook.return_of(weights, reward) - outlook.return_of(benchmark, reward) if reward else None
+    return reward.value(weights) - reward.value(benchmark) if reward else None
 
 
 def active_of(weights: Vector, outlook: Outlook) -> Active | None:
@@ -48,8 +47,7 @@ def active_of(weights: Vector, outlook: Outlook) -> Active | None:
 
 def variance_split(weights: Vector | None, outlook: Outlook) -> VarianceSplit | None:
     """By the factor model as it was given."""
-    form = getattr(outlook.market, "form", None)
-    if weights is None or not isinstance(form, LowRank):
+    if weights is None or not (form := outlook.factor_model):
         return None
     common = weights @ form.loadings
     return VarianceSplit(factors=float(common @ common), specific=float(form.specific @ weights**2))
@@ -58,7 +56,7 @@ def variance_split(weights: Vector | None, outlook: Outlook) -> VarianceSplit | 
 def exposures_of(weights: Vector, formulation: Formulation) -> list[Exposure]:
     outlook, book, found = formulation.outlook, formulation.book, []
     every = [bands for bands in formulation.terms.bands if bands.labels]
-    if getattr(outlook.market, "factor_names", ()) and not formulation.request.constraints.factors:
+    if outlook.factor_names and not formulation.request.constraints.factors:
         every.append(factor_bands(Factors(), outlook))
     current = book.current[outlook.universe.kept] if book else None
     for bands in every:

@@ -20,7 +20,7 @@ def yearly(value: float | None, periods_per_year: float | None, power: float) ->
 def portfolio_metrics(weights: Vector, risk: Risk | None, outlook: Outlook) -> Metrics:
     long, short = float(np.maximum(weights, 0).sum()), float(np.maximum(-weights, 0).sum())
     volatility, periods_per_year = risk.volatility if risk else None, outlook.rates.year
-    expected = outlook.return_of(weights, outlook.reward) if outlook.reward else None
+    expected = outlook.reward.value(weights) if outlook.reward else None
     sharpe = None if expected is None else ratio(expected - outlook.risk_free, volatility or 0.0)
     cvar = value_at_risk = None
     if (earned := outlook.outcomes(weights)) is not None:

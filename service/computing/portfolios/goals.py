@@ -8,13 +8,14 @@ import numpy as np
 
 from api_schemas import objectives
 from api_schemas.objectives import Loss, Objective
+from api_schemas.shapes import PerAsset
 from service.computing.context import Context
 from service.computing.errors import invalid_data, invalid_request
 from service.computing.portfolios.bands import TARGET_ROW, Bands
 from service.computing.portfolios.books import Book
 from service.computing.portfolios.moments import require_few_dense_assets
 from service.computing.portfolios.outlooks import MarketOutlook, Outlook, needs_data
-from service.computing.portfolios.universe import listed
+from service.computing.portfolios.universe import Universe, listed
 from solvers.arrays import Indices, Vector
 from solvers.goals import ExpectedReturn, FrontierPoint, Goal, Nearest, QuadraticGoal, Replication, TailGoal
 from solvers.hierarchical_risk_parity import hierarchical_risk_parity
@@ -112,16 +113,15 @@ def with_target(aim: Aim, target: float, outlook: Outlook) -> Aim:
 def _return_target(objective: objectives.TargetReturn, outlook: MarketOutlook, book: Book | None) -> float:
     reward, universe = outlook.expected_return("target_return"), outlook.universe
     if objective.target == "equal_weight":
-        return (
-            float(reward.excess[universe.has_data[universe.kept]].mean()) + reward.cash
-        ) / outlook.rates.of_return
+        average = float(reward.excess[universe.has_data[universe.kept]].mean()) + reward.cash
+        return average / outlook.rates.of_return
     if objective.target != "current":
         return objective.target
     if book is None:
         raise invalid_request(
             "objective.target", 'The target "current" needs current holdings: use /v1/rebalance.'
         )
-    return outlook.return_of(book.current[universe.kept], reward) / outlook.rates.of_return
+    return reward.value(book.current[universe.kept]) / outlook.rates.of_return
 
 
 def _baseline(
@@ -137,20 +137,12 @@ def _baseline(
     if not (covariance := outlook.covariance):
         raise needs_data(objective.type)
     has_data = universe.has_data[universe.kept]
-    assets, weights = (
-        has_data.nonzero()[0],
-        np.where(has_data, 0.0, book.current[universe.kept] if book else 0.0),
-    )
+    assets = has_data.nonzero()[0]
+    weights = np.where(has_data, 0.0, book.current[universe.kept] if book else 0.0)
     covariance = covariance if has_data.all() else covariance.restricted(assets)
     match objective:
         case objectives.RiskParity(budgets=given):
-            budgets = (
-                None
-                if given is None
-                else universe.vector(given, "objective.budgets", None, signed=False)[assets]
-            )
-            if budgets is not None and not budgets.any():
-                raise invalid_request("objective.budgets", "objective.budgets is zero for every asset.")
+            budgets = None if given is None else _risk_budgets(given, universe)[assets]
             _require_risk(covariance, assets, outlook, budgets)
             shares = risk_parity(covariance, context.deadline, budgets)
         case objectives.HierarchicalRiskParity(linkage=linkage):
@@ -161,6 +153,13 @@ def _baseline(
             shares = np.full(len(assets), 1 / len(assets))
     weights[assets] = (budget - weights.sum()) * shares
     return weights
+
+
+def _risk_budgets(given: PerAsset, universe: Universe) -> Vector:
+    budgets = universe.vector(given, "objective.budgets", None, signed=False)
+    if not budgets[universe.has_data[universe.kept]].any():
+        raise invalid_request("objective.budgets", "objective.budgets is zero for every asset.")
+    return budgets
 
 
 def _require_risk(covariance: Quadratic, assets: Indices, outlook: Outlook, budgets: Vector | None) -> None:

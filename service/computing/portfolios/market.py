@@ -34,7 +34,6 @@ class ObservedMarket:
 
     history: History
     estimator: Estimator = field(default=_DEFAULT_ESTIMATOR)
-    factor_names: tuple[str, ...] = ()
 
     @property
     def universe(self) -> Universe:

@@ -14,7 +14,7 @@ from service.computing.portfolios.views import forecast, unused_means
 from solvers.arrays import Vector
 from solvers.goals import ExpectedReturn, Replication
 from solvers.metrics import Risk, risk_of
-from solvers.quadratic import Quadratic
+from solvers.quadratic import LowRank, Quadratic
 from solvers.risks import Deviation, Tail
 
 
@@ -23,10 +23,14 @@ class Outlook:
 
     def __init__(self, market: Market, rates: Rates, confidence: float) -> None:
         self.market, self.universe, self.rates, self.confidence = market, market.universe, rates, confidence
-        self.risk_free = self.cash_rate = 0.0  # per period
+        self.risk_free = 0.0  # per period
         self.benchmark_weights: Vector | None = None
         self.has_benchmark = False
         self.notices: list[Notice] = []
+        self.factor_model: LowRank | None = None  # as it was given
+        self.factor_names: tuple[str, ...] = ()
+        if isinstance(market, GivenMarket) and isinstance(market.form, LowRank):
+            self.factor_model, self.factor_names = market.form, market.factor_names
 
     @property
     def covariance(self) -> Quadratic | None:
@@ -56,10 +60,6 @@ class Outlook:
 
     def risk_of(self, weights: Vector) -> Risk | None:
         return risk_of(weights, self.covariance) if self.covariance else None
-
-    def return_of(self, weights: Vector, reward: ExpectedReturn) -> float:
-        """For weights with any sum: `reward` itself may count on the budget."""
-        return float((reward.excess + reward.cash) @ weights) + self.risk_free * cash_of(weights)
 
     def benchmark(self, field: str) -> Vector:
         if self.benchmark_weights is None:
@@ -97,9 +97,9 @@ class MarketOutlook(Outlook):
         year = request.periods_per_year or (market.history.periods_per_year if market.history else None)
         super().__init__(market, Rates.read(request.rates, year), request.confidence)
         self.risk_free = request.risk_free * self.rates.of_return
-        # A book that is fully invested has no cash, whatever cash would earn.
-        is_invested = request.constraints.budget == 1 and "budget" not in request.constraints.relax
-        self.cash_rate = 0.0 if is_invested else self.risk_free
+        # Only a limit on the tracking error could ask such a book to change its budget.
+        limits = request.constraints
+        self._has_no_cash = limits.budget == 1 and not (limits.relax or limits.max_tracking_error)
         self._forecast = forecast(request, market, self.rates)
         self.notices += unused_means(request)
         self.has_benchmark = request.benchmark is not None or request.benchmark_weights is not None
@@ -144,7 +144,7 @@ class MarketOutlook(Outlook):
 
     @cached_property
     def reward(self) -> ExpectedReturn | None:
-        return None if self.mean is None else ExpectedReturn(self.mean - self.cash_rate, self.cash_rate)
+        return None if self.mean is None else ExpectedReturn(self.mean - self.risk_free, self.risk_free)
 
     @cached_property
     def series(self) -> Vector | None:
@@ -178,8 +178,8 @@ class MarketOutlook(Outlook):
     def replication(self, field: str, threshold: float | None = None, relative: bool = True) -> Replication:
         """Of the portfolio's returns less the benchmark's, if `relative`, and less the threshold."""
         returns, target = self._rows(field, relative)
-        is_plain = threshold is None and self.benchmark_weights is None and not self.cash_rate
-        if is_plain and isinstance(self.market, ObservedMarket):
+        is_plain = threshold is None and self.benchmark_weights is None
+        if is_plain and (self._has_no_cash or not self.risk_free) and isinstance(self.market, ObservedMarket):
             return self.market.replication  # which a stored dataset remembers
         return replication_of(returns, target + (threshold or 0.0), 1 / len(returns))
 
@@ -204,10 +204,8 @@ class MarketOutlook(Outlook):
                 '"drop_periods".',
             )
         target = self.series if relative and self.series is not None else np.zeros(len(history.returns))
-        return (
-            history.returns - self.cash_rate if self.cash_rate else history.returns,
-            target - self.cash_rate,
-        )
+        excess = history.returns - self.risk_free if self.risk_free else history.returns
+        return excess, target - self.risk_free
 
 
 def cash_of(weights: Vector) -> float:

@@ -32,7 +32,7 @@ def sample_of(formulation: Formulation) -> Sample:
             rows.returns, rows.target, np.broadcast_to(rows.probabilities, len(rows.target)), aim.score
         )
     assert market.history
-    returns, cash = market.history.returns, outlook.cash_rate
+    returns, cash = market.history.returns, outlook.risk_free
     if market.history.has_gaps:  # for scoring alone, a missing return is its row's average
         known = ~np.isnan(returns)
         returns = np.where(known, returns, (np.nansum(returns, axis=1) / known.sum(axis=1).clip(1))[:, None])

@@ -14,7 +14,8 @@ def solved(request):
     try:
         return ask("rebalance", **request)
     except Refusal as refused:
-        assert refused.problem.code == "infeasible", refused.problem.detail
+        if refused.problem.code != "infeasible":
+            raise
         return None
 
 
