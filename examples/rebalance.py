@@ -23,13 +23,12 @@ def last_prices(path):
 
 def main(history, max_turnover=0.8):
     prices = last_prices(history)
-    value = CASH + sum(count * prices[asset] for asset, count in SHARES.items())
     banks = [asset for asset in prices if asset.startswith("BANK")]
     try:
         with Client() as client:
             answer = client.rebalance(
                 history,
-                current={asset: count * prices[asset] / value for asset, count in SHARES.items()},
+                account={"shares": SHARES, "cash": CASH, "prices": prices},
                 costs={"buy": 0.0005, "sell": 0.0005, "horizon": 63},
                 constraints={
                     "long_only": True,
@@ -37,7 +36,6 @@ def main(history, max_turnover=0.8):
                     "max_turnover": float(max_turnover),
                     "linear": [{"name": "banks", "assets": banks, "max": 0.25}],
                 },
-                orders={"prices": prices, "portfolio_value": value},
             )
     except Infeasible as error:
         sys.exit("\n".join(["No orders, as the limits clash:", *(c.message for c in error.conflicts)]))
@@ -45,10 +43,7 @@ def main(history, max_turnover=0.8):
         sys.exit(f"No orders ({error.code}): {error}")
 
     for order in answer.orders.orders:
-        print(
-            f"{'BUY' if order.shares > 0 else 'SELL':4} {abs(order.shares):6.0f} {order.asset} at "
-            f"{order.price:.2f}"
-        )
+        print(f"{order.side.upper():4} {abs(order.shares):6.0f} {order.asset} at {order.price:.2f}")
     before, after = answer.before.annualized_volatility, answer.metrics.annualized_volatility
     print(f"Volatility {before:.1%} -> {after:.1%}, turnover {answer.turnover:.1%}")
     print(f"Cash left {answer.orders.cash_left:.2f}")

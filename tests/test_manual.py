@@ -48,6 +48,17 @@ def test_the_api_pages_rebalance_runs(server):
     assert server.client.post("/v1/rebalance", content=request).json()["turnover"] == pytest.approx(0.5)
 
 
+def test_the_account_and_the_mandate_give_what_their_pages_say(server):
+    account, mandate = (
+        server.client.post("/v1/rebalance", content=blocks(f"docs/{page}.md", "json")[0]).json()
+        for page in ("accounts", "mandates")
+    )
+    assert [order["side"] for order in account["orders"]["orders"]] == ["sell", "buy", "buy"]
+    assert (account["orders"]["orders"][0]["shares"], account["warnings"]) == (-900.5, [])
+    assert [each["constraint"] for each in mandate["relaxed"]] == ["max_turnover"]
+    assert [each["code"] for each in mandate["warnings"]] == ["constraints_relaxed"]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from examples import index_clone, rebalance
+from examples import desk_morning, index_clone, rebalance
+from sparsefolio import SparsefolioWarning
 from tests.server import ROOT
 
 
@@ -24,6 +25,18 @@ def test_the_rebalance_example_prints_orders_that_the_account_can_fill(folder, c
     assert 0 <= rebalance.CASH - spent == pytest.approx(float(printed.split()[-1]), abs=0.01)
     with pytest.raises(SystemExit, match="limits clash"):
         rebalance.main("prices.csv", max_turnover=0.01)
+
+
+def test_the_desks_morning_ends_in_orders_within_its_mandate(folder, capsys):
+    desk_morning.main()
+    printed = capsys.readouterr().out
+    assert float(re.search(r"Tracking error ([\d.]+)%", printed)[1]) <= 100 * desk_morning.MAX_TRACKING_ERROR
+    assert max(abs(float(active)) for active in re.findall(r"active +([-+][\d.]+)%", printed)) <= 2
+    assert set(re.findall("BUY|SELL", printed)) == {"BUY", "SELL"}
+    assert f" {desk_morning.HALTED} " not in printed
+    assert float(printed.split()[-1].replace(",", "")) >= 0
+    with pytest.warns(SparsefolioWarning, match="max_turnover by"):
+        desk_morning.main(max_turnover=0.001)
 
 
 def test_the_clone_example_tracks_better_with_more_holdings(folder, capsys):
