@@ -10,8 +10,6 @@ class AskedData(AnswerModel):
 
     form: str
     """`returns`, `prices`, `covariance`, `factor_model` or `scenarios`; for a dataset, what it holds."""
-    dataset: str | None = None
-    """The id of the stored dataset."""
     rows: int | None = None
     """The number of rows of a history, or of scenarios."""
     first_date: str | None = None
@@ -24,6 +22,8 @@ class Asked(AnswerModel):
     """The request in brief, for people to read. It cannot be sent again."""
 
     settings: dict[str, Setting]
-    """What differs from the defaults, by path, such as `constraints.max_weight`. A list is only counted."""
+    """What differs from the defaults, by path, such as `constraints.max_weight`. Vectors are only counted."""
+    strategies: dict[str, dict[str, Setting]] | None = None
+    """For a backtest: each strategy's own `settings`."""
     data: AskedData | None = None
     """What the answer was computed from."""

@@ -1,13 +1,14 @@
 """The one table of what can be computed. Routes, jobs, batches and the command line all go through it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import BaseModel
 
 from api_schemas import answers, backtests, requests, studies
 from service.computing import examples
+from service.computing.asked import saying_what_was_asked
 from service.computing.context import Context
 from service.computing.portfolios.estimates import estimate
 from service.computing.solving import solve_request
@@ -25,7 +26,7 @@ class Kind:
     example: dict[str, Any]
 
 
-KINDS: dict[str, Kind] = {
+_COMPUTATIONS = {
     "optimize": Kind(
         requests.OptimizeRequest,
         answers.PortfolioAnswer,
@@ -74,4 +75,7 @@ KINDS: dict[str, Kind] = {
         "Walk strategies forward through a history",
         examples.BACKTEST,
     ),
+}
+KINDS = {
+    name: replace(kind, compute=saying_what_was_asked(kind.compute)) for name, kind in _COMPUTATIONS.items()
 }

@@ -5,11 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from api_schemas.asked import Asked
 from api_schemas.backtests import BacktestAnswer, Significance, StrategyResult
 from api_schemas.base import Notice
 from service.computing.reports import charts, timelines
+from service.computing.reports.asked import asked_lines
 from service.computing.reports.charts import AMOUNT, INK, PALETTE, PERCENT
-from service.computing.reports.figures import scaled, written
+from service.computing.reports.figures import scaled, tail_figures, written
 from service.computing.reports.parts import Chart, Figures, Json, Panel, Report, Table
 from service.computing.reports.wording import UNKNOWN, counted, decimal, number, percent
 
@@ -23,13 +25,15 @@ def backtest_report(answer: BacktestAnswer) -> Report:
         headline |= {"From": answer.dates[0], "To": answer.dates[-1]}
     headline |= {"Periods": f"{len(first.returns):,}", "Rebalances": f"{len(first.rebalances):,}"}
     panels: list[Panel] = [
-        _by_strategy("Strategies", "", answer.strategies, _figures),
+        _by_strategy("Strategies", "", answer.strategies, lambda result: _figures(result, answer.asked)),
         *_charts(answer, timelines.periods(answer.dates, len(first.returns))),
         *_cost_levels(answer.strategies),
         *_comparisons(answer),
     ]
-    summary = "Figures are out of sample and after costs: each portfolio was fitted on earlier periods only."
-    return Report("Backtest", list(_warnings(answer)), summary, headline, panels)
+    basis = "Figures are out of sample and after costs: each portfolio was fitted on earlier periods only."
+    return Report(
+        "Backtest", asked_lines("backtest", answer.asked), list(_warnings(answer)), basis, headline, panels
+    )
 
 
 def _warnings(answer: BacktestAnswer) -> Iterator[Notice]:
@@ -46,7 +50,7 @@ def _warnings(answer: BacktestAnswer) -> Iterator[Notice]:
             yield Notice(code=warning.code, message=f"{name}: {warning.message}")
 
 
-def _figures(result: StrategyResult) -> Figures:
+def _figures(result: StrategyResult, asked: Asked | None) -> Figures:
     metrics = result.metrics
     figures = {
         **written(metrics, "mean", "Mean return"),
@@ -54,7 +58,7 @@ def _figures(result: StrategyResult) -> Figures:
         **written(metrics, "sharpe", "Sharpe ratio", decimal),
         "Total return": percent(metrics.total_return),
         "Worst drawdown": percent(metrics.max_drawdown),
-        "5% value at risk, per period": percent(metrics.value_at_risk),
+        **tail_figures(metrics, asked),
         "Turnover a rebalance": percent(metrics.turnover),
         "Mean holdings": f"{metrics.holdings:,.1f}",
         "Mean short": percent(metrics.short_exposure),

@@ -14,11 +14,28 @@ from service.computing.reports.parts import Json
 # Paul Tol's and Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255")
 BLUE, RED, GREEN, GREY, INK = PALETTE[0], PALETTE[5], PALETTE[2], "#a3adb8", "#1d2733"
+SLATE = "#51606f"
+
+_AXIS = {
+    "automargin": True,
+    "ticklabelstandoff": 4,
+    "gridcolor": "#e8ecef",
+    "zerolinecolor": "#8995a1",
+    "title": {"standoff": 8, "font": {"size": 12, "color": "#566370"}},
+}
+_STYLE = {
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+    "margin": {"l": 10, "r": 16, "t": 24, "b": 10},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+    "hoverlabel": {"bgcolor": "#fff", "bordercolor": "#8995a1", "font": {"color": INK}},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
+}
 
 MOST_NAMED = 40  # more rows than this cannot be read by name
-_ROWS_OF_MANY, _ROWS_OF_EACH_SIGN = 25, 8
+ROWS_OF_MANY, _ROWS_OF_EACH_SIGN = 25, 8
 _LABEL_LENGTH = 28
-_LETTER_PIXELS, _PANEL_PIXELS = 7, 520
+_LETTER_PIXELS, _PANEL_PIXELS = 7, 320  # a phone's
 
 # Plotly reads tags, entities, %{fields} and $formulas$ in any text.
 _ENTITIES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>%$"}
@@ -66,7 +83,20 @@ def axis(title: str, unit: Unit = AMOUNT, **more: Any) -> Json:
 
 
 def figure(traces: Sequence[Json], x: Json, y: Json, height: int = 340, **layout: Any) -> Json:
-    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
+    frame = {"template": {"layout": _STYLE}, "xaxis": x, "yaxis": y, "height": height}
+    return {"data": list(traces), "layout": frame | layout}
+
+
+def named_rows(names: Sequence[str]) -> Json:
+    """An axis with the names at 1, 2, ... Not categories: plotly would take some for numbers or dates."""
+    return {
+        "tickvals": list(range(1, len(names) + 1)),
+        "ticktext": [label(name, _LABEL_LENGTH) for name in names],
+        "range": [len(names) + 0.6, 0.4],
+        "ticklabelstandoff": 6,
+        "showgrid": False,
+        "fixedrange": True,
+    }
 
 
 def by_size(values: Mapping[str, float]) -> list[str]:
@@ -86,7 +116,7 @@ def extremes(values: Mapping[str, float]) -> list[str]:
         return names
     ends = [name for name in names[:_ROWS_OF_EACH_SIGN] if values[name] > 0]
     ends += [name for name in names[-_ROWS_OF_EACH_SIGN:] if values[name] < 0]
-    kept = set(list(dict.fromkeys(ends + by_size(values)))[:_ROWS_OF_MANY])
+    kept = set(list(dict.fromkeys(ends + by_size(values)))[:ROWS_OF_MANY])
     return [name for name in names if name in kept]
 
 
@@ -101,15 +131,6 @@ def bars(
     if not named:
         gap = 0.15 if len(names) <= 120 else 0
         return figure(traces, axis("Rank"), axis(title, unit), bargap=gap, hovermode="x", **layout)
-    # Rows are numbered, not categories: plotly would take some names for numbers or dates.
-    rows = {
-        "tickvals": list(range(1, len(names) + 1)),
-        "ticktext": [label(name, _LABEL_LENGTH) for name in names],
-        "range": [len(names) + 0.6, 0.4],
-        "ticklabelstandoff": 6,
-        "showgrid": False,
-        "fixedrange": True,
-    }
     height = 106 + 20 * ((len(series) + 1) // 3) + len(names) * (21 if lanes == 1 else 28)
     # Text beside a bar must not be cut off: the margin holds it on the right, and the axis on the left.
     text_pixels = _LETTER_PIXELS * max(len(html.unescape(text)) for trace in traces for text in trace["text"])
@@ -118,7 +139,9 @@ def bars(
     low, high = min(sizes), 1.01 * max(sizes)  # plotly hides the text of a bar that reaches the edge
     room = (high - low) * text_pixels / max(plot_pixels - text_pixels, 2 * text_pixels)
     scale = axis(title, unit, range=[low - room if low else 0, high if high or low else 1], nticks=5)
-    return figure(traces, scale, rows, height, bargap=0.22, margin={"r": text_pixels + 8}, **layout)
+    return figure(
+        traces, scale, named_rows(names), height, bargap=0.22, margin={"r": text_pixels + 8}, **layout
+    )
 
 
 def _bar_trace(names: Sequence[str], series: Series, unit: Unit, named: bool, remarks: Sequence[str]) -> Json:

@@ -5,6 +5,7 @@ import numpy as np
 from api_schemas.answers import EstimateAnswer
 from api_schemas.shapes import Array
 from service.computing.reports import charts
+from service.computing.reports.asked import asked_lines
 from service.computing.reports.charts import MOST_NAMED, PERCENT, label
 from service.computing.reports.parts import Chart, Panel, Report, Table
 from service.computing.reports.wording import listed, number, percent
@@ -33,7 +34,10 @@ def estimate_report(answer: EstimateAnswer) -> Report:
         _scatter(names, np.array(means), volatilities),
         Table.of("Assets", "In input order.", columns),
     ]
-    return Report("Estimate", answer.warnings, "All figures are per period of the data.", headline, panels)
+    asked = asked_lines("estimate", answer.asked, len(names))
+    return Report(
+        "Estimate", asked, answer.warnings, "All figures are per period of the data.", headline, panels
+    )
 
 
 def _scatter(names: list[str], means: Array, volatilities: Array) -> Chart:

@@ -5,7 +5,10 @@ from collections.abc import Callable
 from pydantic import BaseModel
 
 from api_schemas.answers import PortfolioAnswer
-from api_schemas.metrics import Metrics, Tracking
+from api_schemas.asked import Asked
+from api_schemas.backtests import Performance
+from api_schemas.metrics import Active, Metrics, ScenarioRisk, Tracking
+from service.computing.reports.asked import settings_of
 from service.computing.reports.parts import Figures, Table
 from service.computing.reports.wording import UNKNOWN, decimal, number, percent
 
@@ -21,12 +24,28 @@ def written(model: BaseModel, field: str, name: str, write: Callable[[float], st
     return {} if value is None else {heading: write(value)}
 
 
-def portfolio_figures(metrics: Metrics) -> Figures:
+def tail_name(name: str, asked: Asked | None) -> str:
+    """With its confidence, where the answer tells it."""
+    return f"{name} at {100 * float(settings_of(asked).get('confidence') or 0.95):.10g}%" if asked else name
+
+
+def tail_figures(
+    model: Metrics | Performance | ScenarioRisk,
+    asked: Asked | None,
+    write: Callable[[float], str] = percent,
+    span: str = ", per period",
+) -> Figures:
+    losses = {"Value at risk": model.value_at_risk, "CVaR": model.cvar}
+    return {tail_name(name, asked) + span: write(loss) for name, loss in losses.items() if loss is not None}
+
+
+def portfolio_figures(metrics: Metrics, asked: Asked | None) -> Figures:
     figures = {
         "Holdings": f"{metrics.holdings:,}",
         **written(metrics, "volatility", "Volatility"),
         **written(metrics, "expected_return", "Expected return"),
         **written(metrics, "sharpe", "Sharpe ratio", decimal),
+        **tail_figures(metrics, asked),
         "Long": percent(metrics.long_exposure),
         "Short": percent(metrics.short_exposure),
     }
@@ -35,9 +54,31 @@ def portfolio_figures(metrics: Metrics) -> Figures:
     return figures
 
 
-def tracking_figures(tracking: Tracking) -> Figures:
+FORECAST_TRACKING = "Tracking error, forecast"
+
+
+def tracking_name(answer: PortfolioAnswer) -> str:
+    """`tracking` is the covariance's forecast where there are no whole rows, and so no tail either."""
+    return FORECAST_TRACKING if answer.active and answer.metrics.cvar is None else "Tracking error, in-sample"
+
+
+def tracking_error(answer: PortfolioAnswer) -> Figures:
+    return written(answer.tracking, "difference_volatility", tracking_name(answer)) if answer.tracking else {}
+
+
+def active_figures(active: Active | None) -> Figures:
+    if active is None:
+        return {}
     return {
-        **written(tracking, "difference_volatility", "Tracking error"),
+        **written(active, "tracking_error", FORECAST_TRACKING),
+        **written(active, "expected_return", "Expected active return"),
+        "Active share": percent(active.active_share),
+    }
+
+
+def tracking_figures(tracking: Tracking, name: str = "Tracking error") -> Figures:
+    return {
+        **written(tracking, "difference_volatility", name),
         **written(tracking, "mean_difference", "Mean difference"),
         **written(tracking, "information_ratio", "Information ratio", decimal),
         "Correlation": number(tracking.correlation),
@@ -45,19 +86,7 @@ def tracking_figures(tracking: Tracking) -> Figures:
     }
 
 
-def before_and_after(before: Figures, after: Figures, note: str) -> Table:
-    rows = [[name, before.get(name, UNKNOWN), after.get(name, UNKNOWN)] for name in after | before]
-    return Table("Before and after", note, ["", "Before", "After"], rows)
-
-
-def standing(answer: PortfolioAnswer) -> str:
-    if answer.status == "optimal":
-        return "Certified optimal."
-    return "Heuristic: it meets every constraint, but a better answer may exist."
-
-
-def certificate(answer: PortfolioAnswer) -> str:
-    return (
-        f"Objective {answer.objective:.6g}; optimality residual {answer.certificate.kkt_residual:.1e}; "
-        f"constraint violation {answer.certificate.constraint_violation:.1e}."
-    )
+def side_by_side(title: str, note: str, columns: dict[str, Figures]) -> Table:
+    names = dict.fromkeys(name for column in reversed(columns.values()) for name in column)
+    rows = [[name, *(column.get(name, UNKNOWN) for column in columns.values())] for name in names]
+    return Table(title, note, ["", *columns], rows)

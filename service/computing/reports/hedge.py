@@ -6,7 +6,7 @@ from api_schemas.answers import HedgeAnswer
 from api_schemas.metrics import ScenarioRisk
 from service.computing.reports import charts
 from service.computing.reports.charts import AMOUNT, BLUE, GREY, Series
-from service.computing.reports.figures import before_and_after
+from service.computing.reports.figures import side_by_side, tail_figures
 from service.computing.reports.parts import Chart, Figures, Report
 from service.computing.reports.portfolio import one_portfolio
 from service.computing.reports.wording import number, percent
@@ -27,8 +27,12 @@ def hedge_report(answer: HedgeAnswer) -> Report:
     }
     if answer.cost is not None:
         headline["Cost"] = number(answer.cost)
-    comparison = before_and_after(_risk(before), _risk(after), "In the unit of the exposure, before costs.")
-    return one_portfolio("Hedge", answer, headline, [_scenarios(answer), comparison], "Position", AMOUNT)
+    columns = {
+        heading: _risk(risk) | tail_figures(risk, answer.asked, number, span="")
+        for heading, risk in (("Before", before), ("After", after))
+    }
+    comparison = side_by_side("Before and after", "In the unit of the exposure, before costs.", columns)
+    return one_portfolio("hedge", answer, headline, [_scenarios(answer), comparison], "Position", AMOUNT)
 
 
 def _risk(risk: ScenarioRisk) -> Figures:

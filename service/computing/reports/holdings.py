@@ -1,11 +1,10 @@
-"""The panels that any portfolio has: weights, groups, risk and binding constraints."""
+"""The panels that any portfolio has: weights, groups and risk."""
 
 from collections.abc import Iterator
 
-from api_schemas.answers import BindingConstraint, PortfolioAnswer
+from api_schemas.answers import PortfolioAnswer
 from service.computing.reports import charts
 from service.computing.reports.charts import (
-    AMOUNT,
     BLUE,
     GREY,
     MOST_NAMED,
@@ -16,12 +15,10 @@ from service.computing.reports.charts import (
     by_value,
     extremes,
 )
-from service.computing.reports.parts import Chart, Panel, Table
-from service.computing.reports.wording import counted, decimal, listed, number, percent
+from service.computing.reports.parts import Chart, Table
+from service.computing.reports.wording import counted, decimal, listed, percent
 
-_COUNTS = ("max_holdings", "max_trades")
 _REMARKS = {"max_weight": "at max", "min_weight": "at min", "min_position": "at min"}
-_SIDES = {"min": "At its minimum", "max": "At its maximum", "equal": "Fixed"}
 
 
 def weight_charts(answer: PortfolioAnswer, noun: str = "Weight", unit: Unit = PERCENT) -> Iterator[Chart]:
@@ -83,39 +80,8 @@ def risk_charts(answer: PortfolioAnswer) -> Iterator[Chart]:
     if len(shown) < len(names):
         total = percent(sum(shares[name] for name in shown))
         note = f"The {len(shown)} most extreme of {len(names):,} shares of the variance; together {total}."
-    series = [Series("Share of the variance", [shares[name] for name in shown], "#51606f")]
+    series = [Series("Share of the variance", [shares[name] for name in shown], charts.SLATE)]
     yield Chart("Risk contributions", note, charts.bars(shown, series, "Share of the variance", PERCENT))
-
-
-def binding_panels(answer: PortfolioAnswer, unit: Unit = PERCENT) -> Iterator[Panel]:
-    note = "A shadow price is the change in the objective for each unit that the limit is raised."
-    rows = [
-        [
-            bound.constraint,
-            _SIDES[bound.side],
-            "Those not held" if bound.constraint == "long_only" else listed(bound.assets),
-            _limit(bound, unit),
-            "" if bound.shadow_price is None else number(bound.shadow_price),
-        ]
-        for bound in answer.binding
-    ]
-    headings = ["Constraint", "State", "Assets at the limit", "Limit", "Shadow price"]
-    yield Table("Constraints that bind", note if rows else "None binds.", headings, rows, text_columns=3)
-    prices = {
-        b.constraint: b.shadow_price for b in answer.binding if b.shadow_price and b.constraint != "budget"
-    }
-    if names := extremes(prices):
-        series = [Series("Shadow price", [prices[name] for name in names], "#51606f")]
-        note = "The longer the bar, the more the objective gains if that limit is eased."
-        yield Chart("What the constraints cost", note, charts.bars(names, series, "Shadow price", AMOUNT))
-
-
-def _limit(bound: BindingConstraint, unit: Unit) -> str:
-    if bound.value is None:
-        return "each its own"
-    # A linear constraint may be a beta or a duration, which is no percentage.
-    is_weight = bound.constraint.startswith(("budget", "long_only", "min_", "max_"))
-    return unit.write(bound.value) if is_weight and bound.constraint not in _COUNTS else number(bound.value)
 
 
 def holding_tables(answer: PortfolioAnswer, noun: str = "Weight", unit: Unit = PERCENT) -> Iterator[Table]:

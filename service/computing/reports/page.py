@@ -42,6 +42,7 @@ def _template() -> jinja2.Template:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.tests["chart"] = lambda panel: isinstance(panel, Chart)
+    environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     return environment.from_string((_ASSETS / "report.html").read_text("utf-8"))
 
 

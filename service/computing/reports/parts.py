@@ -18,6 +18,13 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Download:
+    label: str
+    file_name: str
+    csv: str
+
+
+@dataclass(frozen=True)
 class Table:
     title: str
     note: str
@@ -25,6 +32,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     wide: bool = False
     text_columns: int = 1  # the columns after these hold numbers
+    download: Download | None = None
 
     @classmethod
     def of(
@@ -45,8 +53,12 @@ Figures = dict[str, str]  # a label and its value
 @dataclass(frozen=True)
 class Report:
     title: str
+    asked: Sequence[tuple[str, str]]  # a heading and its text
     warnings: Sequence[Notice]
-    summary: str
+    basis: str  # what the figures rest on
     figures: Figures
-    panels: Sequence[Panel]
+    panels: Sequence[Panel]  # the first chart is the main one
+    limits: Sequence[str] = ()
+    proof: str = ""
+    ticket: Table | None = None
     footnote: str = ""

@@ -1,8 +1,10 @@
 """The report of a rebalance."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from api_schemas.answers import Orders, RebalanceAnswer
+from api_schemas.tickets import order_ticket, sales_first
 from service.computing.reports import charts, figures
 from service.computing.reports.charts import (
     AMOUNT,
@@ -15,33 +17,39 @@ from service.computing.reports.charts import (
     by_size,
     extremes,
 )
-from service.computing.reports.parts import Chart, Panel, Report, Table
+from service.computing.reports.parts import Chart, Download, Panel, Report, Table
 from service.computing.reports.portfolio import one_portfolio
 from service.computing.reports.wording import counted, decimal, exact, percent
 
 
 def rebalance_report(answer: RebalanceAnswer) -> Report:
-    before, after = figures.portfolio_figures(answer.before), figures.portfolio_figures(answer.metrics)
+    before, after = (
+        figures.portfolio_figures(each, answer.asked) for each in (answer.before, answer.metrics)
+    )
     headline = {
         "Trades": f"{len(by_size(answer.trades)):,}",
         "Turnover, buys and sells": percent(answer.turnover),
         "Cost": percent(answer.cost),
         "Holdings": f"{answer.metrics.holdings:,}",
         **figures.written(answer.metrics, "volatility", "Volatility"),
+        **figures.tail_figures(answer.metrics, answer.asked),
     }
     if answer.tracking and answer.tracking_before:
-        before |= figures.tracking_figures(answer.tracking_before)
-        after |= figures.tracking_figures(answer.tracking)
-        headline |= figures.written(answer.tracking, "difference_volatility", "Tracking error")
-    if answer.orders:
-        headline["Cash left"] = decimal(answer.orders.cash_left)
-    panels = [
-        *_current_and_new(answer),
-        *(_orders(answer.orders) if answer.orders else []),
+        before |= figures.tracking_figures(answer.tracking_before, figures.tracking_name(answer))
+        after |= figures.tracking_figures(answer.tracking, figures.tracking_name(answer))
+    panels: list[Panel] = [*_current_and_new(answer)]
+    if orders := answer.orders:
+        headline["Cash left"] = decimal(orders.cash_left)
+        panels += _buys_and_sells("Orders", {o.asset: o.value for o in orders.orders}, "Value", AMOUNT)
+    panels += [
         *_trades(answer),
-        figures.before_and_after(before, after, ""),
+        figures.side_by_side("Before and after", "", {"Before": before, "After": after}),
     ]
-    return one_portfolio("Rebalance", answer, headline, panels)
+    report = one_portfolio("rebalance", answer, headline, panels)
+    if not orders:
+        return report
+    basis = f"{report.basis} They and the proof are for the new weights, before rounding to whole shares."
+    return replace(report, ticket=_ticket(orders), basis=basis)
 
 
 def _current_and_new(answer: RebalanceAnswer) -> Iterator[Chart]:
@@ -78,25 +86,29 @@ def _buys_and_sells(title: str, amounts: dict[str, float], measure: str, unit: U
     yield Chart(title, note, charts.bars(shown, series, measure, unit))
 
 
-def _orders(orders: Orders) -> Iterator[Panel]:
-    yield from _buys_and_sells("Orders", {o.asset: o.value for o in orders.orders}, "Value", AMOUNT)
+def _ticket(orders: Orders) -> Table:
     rows = [
         [
-            order.asset,
             "Buy" if order.shares > 0 else "Sell",
+            order.asset,
             exact(abs(order.shares)),
             exact(order.price),
             decimal(abs(order.value)),
-            decimal(order.cost),
         ]
-        for order in orders.orders
+        for order in sales_first(orders.orders)
     ]
     note = (
-        f"Costs are {decimal(orders.cost)} and leave {decimal(orders.cash_left)} in cash. "
+        f"Sales come first. Costs are {decimal(orders.cost)} and leave {decimal(orders.cash_left)} in cash. "
         f"Whole shares miss the new weights by {percent(orders.drift)} in all."
     )
-    headings = ["Asset", "Side", "Shares", "Price", "Value", "Cost"]
-    yield Table("Order list", note if rows else "There is nothing to order.", headings, rows, True, 2)
+    return Table(
+        "Order ticket",
+        note if rows else "There is nothing to order.",
+        ["Side", "Asset", "Shares", "Price", "Value"],
+        rows,
+        text_columns=2,
+        download=Download("Save as CSV", "orders.csv", order_ticket(orders.orders)),
+    )
 
 
 def _trades(answer: RebalanceAnswer) -> Iterator[Panel]:

@@ -1,38 +1,20 @@
 """The reports of a penalty path and of a frontier."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from api_schemas.answers import HedgeAnswer, PortfolioAnswer, RebalanceAnswer
+from api_schemas.answers import PortfolioAnswer
 from api_schemas.base import Notice
 from api_schemas.shapes import Array
-from api_schemas.studies import FrontierAnswer, PathAnswer, PathPoint
-from service.computing.reports import charts, holdings, sweeps
-from service.computing.reports.charts import AMOUNT, BLUE, PERCENT, RED, Unit
-from service.computing.reports.figures import scaled
-from service.computing.reports.parts import Chart, Json, Panel, Report, Table
-from service.computing.reports.portfolio import IN_SAMPLE
-from service.computing.reports.wording import counted, number, percent
-
-_ACRONYMS = ("lasso", "scad", "slope")
-
-
-@dataclass(frozen=True)
-class _Measure:
-    """One figure at every point."""
-
-    name: str
-    values: Sequence[float | None]
-    unit: Unit = AMOUNT
-
-    @property
-    def known(self) -> bool:
-        return any(value is not None for value in self.values)
-
-    def written(self) -> list[str]:
-        return [self.unit.write(value) for value in self.values]
+from api_schemas.studies import FrontierAnswer, PathAnswer
+from service.computing.reports import charts, holdings, limits, measures, proofs, sweeps
+from service.computing.reports.asked import asked_lines
+from service.computing.reports.charts import AMOUNT, PERCENT, Unit
+from service.computing.reports.measures import Marks, Measure, trade_off
+from service.computing.reports.parts import Chart, Figures, Json, Panel, Report, Table
+from service.computing.reports.wording import counted, number, penalty_name, percent
 
 
 def without_details(answer: Json) -> Json:
@@ -40,63 +22,6 @@ def without_details(answer: Json) -> Json:
     details: Json = {"groups": [], "risk_contributions": None}
     points = [p if at == answer.get("chosen") else p | details for at, p in enumerate(answer["points"])]
     return answer | {"points": points}
-
-
-def _scaled(pairs: Sequence[tuple[str, float | None]], unit: Unit = PERCENT) -> _Measure:
-    return _Measure(pairs[0][0], [value for _, value in pairs], unit)
-
-
-def _risk(points: Sequence[PortfolioAnswer]) -> _Measure:
-    if hedges := [point for point in points if isinstance(point, HedgeAnswer)]:
-        return _Measure("Risk after hedging", [hedge.after.risk for hedge in hedges])
-    if clones := [tracking for point in points if (tracking := getattr(point, "tracking", None))]:
-        return _scaled([scaled(tracking, "difference_volatility", "Tracking error") for tracking in clones])
-    return _scaled([scaled(point.metrics, "volatility", "Volatility") for point in points])
-
-
-def _returns(points: Sequence[PortfolioAnswer]) -> _Measure:
-    return _scaled([scaled(point.metrics, "expected_return", "Expected return") for point in points])
-
-
-def _holdings(points: Sequence[PortfolioAnswer]) -> _Measure:
-    return _Measure("Holdings", [point.metrics.holdings for point in points])
-
-
-def _diversification(points: Sequence[PortfolioAnswer]) -> _Measure:
-    return _Measure("Risk diversification (1 is even)", [p.metrics.risk_diversification for p in points])
-
-
-def _traded_off(kind: str, points: Sequence[PathPoint]) -> dict[str, _Measure]:
-    """What the penalty buys with risk, by the word for it in a title."""
-    cost = _Measure("Cost", [point.cost for point in points], AMOUNT if kind == "hedge" else PERCENT)
-    measures = {"cost": cost} if any(cost.values) else {}
-    if kind == "optimize":
-        measures |= {"diversification": _diversification(points), "return": _returns(points)}
-    elif kind == "track":
-        measures["holdings"] = _holdings(points)
-    elif kind == "rebalance":
-        turnovers = [point.turnover for point in points if isinstance(point, RebalanceAnswer)]
-        measures["turnover"] = _Measure("Turnover", turnovers, PERCENT)
-    elif not measures:
-        measures["size"] = _Measure("Gross position", [point.metrics.gross_exposure for point in points])
-    return {word: measure for word, measure in measures.items() if measure.known}
-
-
-def _trade_off(
-    title: str, x: _Measure, y: _Measure, names: Sequence[str], chosen: int | None = None
-) -> Chart:
-    hover = f"<b>%{{hovertext}}</b><br>{x.name}: %{{x}}<br>{y.name}: %{{y}}<extra></extra>"
-    across, up = (charts.points(measure.values) for measure in (x, y))
-    texts = [charts.label(name) for name in names]
-    curve = charts.line("Points", across, up, BLUE, hovertext=texts, hovertemplate=hover)
-    traces = [curve | {"mode": "lines+markers" if len(names) <= 100 else "lines"}]
-    if chosen is not None:
-        at = slice(chosen, chosen + 1)
-        mark = charts.line("Chosen", across[at], up[at], RED, hovertext=texts[at], hovertemplate=hover)
-        text = {"mode": "markers+text", "text": ["chosen"], "textposition": "top center", "cliponaxis": False}
-        traces.append(mark | text | {"marker": {"color": RED, "size": 12}, "textfont": {"color": RED}})
-    figure = charts.figure(traces, charts.axis(x.name, x.unit), charts.axis(y.name, y.unit), showlegend=False)
-    return Chart(title, "", figure)
 
 
 def _weights(points: Sequence[PortfolioAnswer]) -> Array:
@@ -119,13 +44,7 @@ def _warnings(
     return warnings
 
 
-def _summary(points: Sequence[PortfolioAnswer]) -> str:
-    if heuristic := sum(point.status != "optimal" for point in points):
-        return f"Heuristic at {counted(heuristic, 'point')}: a better answer may exist there. {IN_SAMPLE}"
-    return f"Every point is certified optimal. {IN_SAMPLE}"
-
-
-def _span(measure: _Measure) -> dict[str, str]:
+def _span(measure: Measure) -> dict[str, str]:
     values = [value for value in measure.values if value is not None]
     ends = dict.fromkeys(measure.unit.write(end(values)) for end in (min, max)) if values else {}
     return {measure.name: " to ".join(ends)} if ends else {}
@@ -146,56 +65,83 @@ def path_report(answer: PathAnswer) -> Report:
     noun, unit = ("Position", AMOUNT) if answer.kind == "hedge" else ("Weight", PERCENT)
     sweep = sweeps.strength_sweep([point.strength for point in points], chosen.strength if chosen else None)
     names = [f"Strength {number(point.strength)}" for point in points]
-    risk, others = _risk(points), _traded_off(answer.kind, points)
-    weights = _weights(points)
+    risk, others = measures.risk(points, answer.asked), measures.traded_off(answer.kind, points)
+    weights, counts = _weights(points), measures.holdings(points)
+    marks = {
+        "Chosen": answer.chosen,
+        "Least risk": risk.place_of(min),
+        "Fewest holdings": counts.place_of(min),
+    }
     panels: list[Panel] = [
         _path_weights(answer, sweep, weights, noun, unit),
         sweeps.counts_along(sweep, weights),
     ]
     for word, measure in others.items():
         x, y = (risk, measure) if word == "return" else (measure, risk)
-        panels.append(_trade_off(f"Risk against {word}", x, y, names, answer.chosen))
+        panels.append(trade_off(f"Risk against {word}", x, y, names, marks))
     panels += sweeps.tuning_charts(answer.tuning)
     headline = {"Breakpoints" if answer.exact else "Points": f"{len(points):,}"}
-    headline |= _span(_holdings(points)) | _span(risk)
+    headline |= _span(counts) | _span(risk)
     if chosen and answer.chosen is not None:
         headline["Chosen strength"] = number(chosen.strength)
         headline["Its holdings"] = f"{chosen.metrics.holdings:,}"
-        headline[f"Its {risk.name.lower()}"] = risk.written()[answer.chosen]
+        headline[f"{risk.name}, at that strength"] = risk.written()[answer.chosen]
         for chart in holdings.weight_charts(chosen, noun, unit):
             panels.append(replace(chart, title=f"{chart.title} at the chosen strength"))
-    strengths = [number(p.strength) + (" (chosen)" if p is chosen else "") for p in points]
-    panels += _table({"Strength": strengths}, _holdings(points), risk, *others.values())
-    title = f"Penalty path: {answer.penalty.upper() if answer.penalty in _ACRONYMS else answer.penalty}"
-    return Report(title, _warnings(answer.warnings, points, names), _summary(points), headline, panels)
+    strengths = _marked([number(point.strength) for point in points], marks)
+    panels.append(_table({"Strength": strengths}, counts, risk, *others.values()))
+    title = f"Penalty path: {penalty_name(answer.penalty)}"
+    return _report("path", title, answer, _warnings(answer.warnings, points, names), headline, panels)
 
 
 def frontier_report(answer: FrontierAnswer) -> Report:
     points = sorted(answer.points, key=lambda point: point.target)
-    risk, returns, diversification = _risk(points), _returns(points), _diversification(points)
+    risk, returns = measures.risk(points, answer.asked), measures.returns(points)
+    counts = measures.holdings(points)
     names = [f"Target {percent(point.target)} a period" for point in points]
     values, weights = np.array(returns.values, dtype=np.float64), _weights(points)
     sweep = sweeps.Sweep("Return", values, values, charts.axis(returns.name, PERCENT), PERCENT)
-    sharpe = _scaled([scaled(point.metrics, "sharpe", "Sharpe ratio") for point in points], AMOUNT)
+    sharpe = measures.yearly([point.metrics for point in points], "sharpe", "Sharpe ratio", AMOUNT)
+    marks = {
+        "Best Sharpe ratio": sharpe.place_of(max),
+        "Least risk": risk.place_of(min),
+        "Highest return": returns.place_of(max),
+    }
+    targets = _marked([percent(point.target) for point in points], marks)
     panels: list[Panel] = [
-        _trade_off("Risk against return", risk, returns, names),
+        trade_off("Risk against return", risk, returns, names, marks),
         sweeps.counts_along(sweep, weights),
         sweeps.weights_along(sweep, list(points[0].weights), weights, "Weight", PERCENT),
-        _trade_off("Risk against diversification", diversification, risk, names),
+        trade_off("Risk against diversification", measures.diversification(points), risk, names, marks),
         *sweeps.tuning_charts(answer.tuning),
-        *_table(
-            {"Target, per period": [percent(p.target) for p in points]},
-            returns,
-            risk,
-            sharpe,
-            _holdings(points),
-        ),
+        _table({"Target, per period": targets}, returns, risk, sharpe, counts),
     ]
-    headline = {"Points": f"{len(points):,}"} | _span(returns) | _span(risk) | _span(_holdings(points))
+    headline = {"Points": f"{len(points):,}"} | _span(returns) | _span(risk) | _span(counts)
     if answer.tuning and answer.tuning.strength is not None:
         headline["Chosen strength"] = number(answer.tuning.strength)
-    return Report("Frontier", _warnings(answer.warnings, points, names), _summary(points), headline, panels)
+    return _report(
+        "frontier", "Frontier", answer, _warnings(answer.warnings, points, names), headline, panels
+    )
 
 
-def _table(first: dict[str, list[str]], *measures: _Measure) -> Iterator[Table]:
-    yield Table.of("Points", "", first | {measure.name: measure.written() for measure in measures})
+def _marked(texts: Sequence[str], marks: Marks) -> list[str]:
+    remarks = (", ".join(name for name, place in marks.items() if place == at) for at in range(len(texts)))
+    return [f"{text} ({remark})" if remark else text for text, remark in zip(texts, remarks, strict=True)]
+
+
+def _table(first: dict[str, list[str]], *columns: Measure) -> Table:
+    return Table.of("Points", "", first | {measure.name: measure.written() for measure in columns})
+
+
+def _report(
+    kind: str,
+    title: str,
+    answer: PathAnswer | FrontierAnswer,
+    warnings: Sequence[Notice],
+    headline: Figures,
+    panels: Sequence[Panel],
+) -> Report:
+    points = answer.points
+    asked, basis = asked_lines(kind, answer.asked, len(points[0].weights)), proofs.basis(answer.asked)
+    lines, proof = limits.limit_lines_of_points(points), proofs.proof_of_points(points)
+    return Report(title, asked, warnings, basis, headline, panels, lines, proof)

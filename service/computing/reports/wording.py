@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 UNKNOWN = "n/a"
+_ACRONYMS = ("lasso", "scad", "slope")
 
 
 def percent(fraction: float | None) -> str:
@@ -28,7 +29,11 @@ def decimal(value: float | None) -> str:
 
 def exact(value: float) -> str:
     """For shares and prices, which someone may copy into an order."""
-    return f"{value:,.12g}"
+    return f"{value:,.15g}"
+
+
+def penalty_name(name: str) -> str:
+    return name.upper() if name in _ACRONYMS else name.replace("_", " ")
 
 
 def counted(count: int, noun: str) -> str:

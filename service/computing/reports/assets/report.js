@@ -1,22 +1,5 @@
 "use strict";
 
-const axis = {
-  automargin: true,
-  ticklabelstandoff: 4,
-  gridcolor: "#e8ecef",
-  zerolinecolor: "#8995a1",
-  title: { standoff: 8, font: { size: 12, color: "#566370" } },
-};
-const template = {
-  layout: {
-    font: { family: "system-ui, sans-serif", size: 12, color: "#1d2733" },
-    margin: { l: 10, r: 16, t: 24, b: 10 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#8995a1", font: { color: "#1d2733" } },
-    xaxis: axis,
-    yaxis: axis,
-  },
-};
 const config = {
   displaylogo: false,
   typesetMath: false,
@@ -31,7 +14,7 @@ async function draw() {
   }
   for (const [index, place] of places.entries()) {
     const { data, layout } = figures[index];
-    await Plotly.newPlot(place, data, { ...layout, template, width: place.clientWidth || 600 }, config);
+    await Plotly.newPlot(place, data, { ...layout, width: place.clientWidth || 600 }, config);
     new ResizeObserver(() => {
       const width = place.clientWidth;
       if (width && width !== place.layout.width) Plotly.relayout(place, { width });

@@ -26,3 +26,9 @@ export function simulatedFile() {
   }
   return new File([lines.join("\n"), "\n"], "simulated_prices.csv", { type: "text/csv" });
 }
+
+// A simulated statement of some of those stocks. It has no prices, so the last ones of the history apply.
+export function simulatedHoldings() {
+  const rows = ["Symbol,Quantity,Value", "SIM_BANK1,180,", "SIM_BANK4,95,", "SIM_FOOD2,140,", "SIM_TECH1,260,", "SIM_TECH3,120,", "Cash,,15000"];
+  return new File([rows.join("\n"), "\n"], "simulated_holdings.csv", { type: "text/csv" });
+}

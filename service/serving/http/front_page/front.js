@@ -1,19 +1,23 @@
 // Whatever comes from a file or the server enters the page as text, never as markup.
-import { simulatedFile } from "./example.js";
-import { asCurl, asPython } from "./snippets.js";
+import { simulatedFile, simulatedHoldings } from "./example.js";
+import { asCurl, asPython, asRequest, hasQuantities, strangers } from "./snippets.js";
 
 const MOST_PREVIEWED_CELLS = 1e6;
+const PERIODS_IN_A_YEAR = { daily: 252, weekly: 52, monthly: 12, quarterly: 4, annual: 1 };
 const server = new URL(".", location).href.slice(0, -1);
 const $ = (id) => document.getElementById(id);
 const fields = $("problem").elements;
 const filled = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
-let file, dataset, running, keyOfDataset;
+const running = {};
+let file, dataset, holdingsFile, holdings, keyOfDataset;
 
 function element(tag, ...children) {
   const made = document.createElement(tag);
   made.append(...children);
   return made;
 }
+
+const row = (tag, first, cells) => element("tr", ...[first, ...cells.slice(0, 8)].map((cell) => element(tag, cell)));
 
 function offer(link, blob) {
   URL.revokeObjectURL(link.href);
@@ -29,13 +33,15 @@ async function call(path, { headers = {}, ...options }) {
   throw await reply.json().catch(() => ({ detail: `The server answered ${reply.status} ${reply.statusText}.` }));
 }
 
-// Runs one step at a time: a newer one cancels it, so that a late reply cannot replace a newer one.
+// A step cancels its own earlier run and any solve, so that a late reply cannot replace a newer one.
 async function run(step, status, form, work) {
-  running?.abort();
-  const { signal } = (running = new AbortController());
-  for (const id of ["read-error", "solve-error", "read-status", "solve-status"]) $(id).textContent = "";
+  for (const outdated of [step, "solve"]) {
+    running[outdated]?.abort();
+    $(`${outdated}-error`).textContent = $(`${outdated}-status`).textContent = "";
+  }
+  const { signal } = (running[step] = new AbortController());
   for (const marked of document.querySelectorAll("[aria-invalid]")) marked.ariaInvalid = null;
-  $("report").hidden = $("save-report").hidden = true;
+  $("report").hidden = $("save-report").hidden = $("save-orders").hidden = true;
   $(`${step}-status`).textContent = status;
   try {
     await work(signal);
@@ -47,15 +53,33 @@ async function run(step, status, form, work) {
 
 function showProblem(problem, place, form) {
   place.textContent = problem.detail ?? `The request did not get through: ${problem.message}. Try again.`;
-  let culprits = (problem.errors ?? []).flatMap(({ loc }) => form.elements.namedItem(loc.at(-1)) ?? []);
+  const paths = (problem.errors ?? []).map(({ loc }) => loc);
+  let culprits = paths.flatMap((loc) => form.elements.namedItem(loc.at(-1)) ?? []);
   if (problem.detail?.includes("data.missing")) culprits = [fields.missing];
+  if (paths.some((loc) => ["account", "current"].some((name) => loc.includes(name))) && fields.strangers.matches(":enabled")) {
+    culprits = [fields.strangers];
+  }
   if (problem.code === "unauthorized") {
     place.append(" On this page, enter it at the top.");
     culprits = [$("key")];
   }
-  if (culprits.some((field) => field.form === $("hints"))) $("hints-box").open = true;
-  for (const field of culprits) field.ariaInvalid = "true";
+  for (const field of culprits) {
+    field.closest("details")?.setAttribute("open", "");
+    field.ariaInvalid = "true";
+  }
   culprits[0]?.focus();
+}
+
+async function send(route, body, hints, signal) {
+  const headers = { "Content-Type": "application/octet-stream" };
+  return (await call(`${route}?${new URLSearchParams(filled(hints))}`, { method: "POST", body, headers, signal })).json();
+}
+
+function showFacts(place, facts) {
+  const known = Object.entries(facts).map(([name, value]) => [name, [value ?? []].flat().join(", ")]);
+  place.replaceChildren(
+    ...known.filter(([, text]) => text).map(([name, text]) => element("div", element("dt", name), element("dd", text))),
+  );
 }
 
 function take(chosen, simulated = false) {
@@ -75,9 +99,7 @@ function read() {
   $("hints-box").hidden = false;
   $("reading").hidden = $("problem-box").hidden = true;
   run("read", `Reading ${file.name}…`, $("hints"), async (signal) => {
-    const query = new URLSearchParams(filled($("hints")));
-    const headers = { "Content-Type": "application/octet-stream" };
-    dataset = await (await call(`datasets?${query}`, { method: "POST", body: file, headers, signal })).json();
+    dataset = await send("datasets", file, $("hints"), signal);
     showReading();
     if (dataset.periods * dataset.asset_count > MOST_PREVIEWED_CELLS) return;
     showPreview(await (await call(`datasets/${dataset.id}/returns`, { signal })).json());
@@ -86,7 +108,7 @@ function read() {
 
 function showReading() {
   const { tables, table, transposed, separator, ...inferred } = dataset.read_as;
-  const facts = {
+  showFacts($("read-as"), {
     file: file.name,
     assets: dataset.asset_count,
     rows: dataset.periods,
@@ -95,11 +117,7 @@ function showReading() {
     separator: separator && JSON.stringify(separator),
     table: tables.length ? `${table} of ${tables.length}` : null,
     transposed: transposed ? "yes" : null,
-  };
-  const known = Object.entries(facts).map(([name, value]) => [name, [value ?? []].flat().join(", ")]);
-  $("read-as").replaceChildren(
-    ...known.filter(([, text]) => text).map(([name, text]) => element("div", element("dt", name), element("dd", text))),
-  );
+  });
   $("read-warnings").replaceChildren(...dataset.warnings.map(({ message }) => element("li", message)));
   $("tables").replaceChildren(...tables.map(({ number, title }) => new Option(title ?? "", number)));
   $("preview").replaceChildren();
@@ -109,12 +127,12 @@ function showReading() {
     select.replaceChildren(new Option(nothing, ""));
     for (const name of dataset.assets) select.add(new Option(name, name, false, name === index));
   }
+  fields.horizon.value = PERIODS_IN_A_YEAR[inferred.frequency] ?? "";
   $("reading").hidden = $("problem-box").hidden = false;
   showCall();
 }
 
 function showPreview({ assets, dates, returns }) {
-  const row = (tag, first, cells) => element("tr", ...[first, ...cells.slice(0, 8)].map((cell) => element(tag, cell)));
   const percent = (value) => (value === null ? "missing" : `${(100 * value).toFixed(2)}%`);
   const last = [...returns.keys()].slice(-3);
   $("preview").replaceChildren(
@@ -124,34 +142,82 @@ function showPreview({ assets, dates, returns }) {
   );
 }
 
+function takeHoldings(chosen, simulated = false) {
+  if (!chosen) return;
+  holdingsFile = chosen;
+  $("holdings-hints").reset();
+  $("holdings-simulated").hidden = !simulated;
+  if (simulated) offer(Object.assign($("save-holdings"), { download: chosen.name }), chosen);
+  readHoldings();
+}
+
+function readHoldings() {
+  if (!holdingsFile) return;
+  holdings = null;
+  $("holdings-hints-box").hidden = $("from-holdings").disabled = false;
+  $("holdings-reading").hidden = true;
+  fields.kind.value = "rebalance";
+  showCall();
+  run("holdings", `Reading ${holdingsFile.name}…`, $("holdings-hints"), async (signal) => {
+    holdings = await send("holdings", holdingsFile, $("holdings-hints"), signal);
+    showHoldings();
+    showCall();
+  });
+}
+
+function showHoldings() {
+  const { shares, prices, weights, cash, read_as: { columns, cash_rows, total_rows, merged, unit } } = holdings;
+  const names = Object.keys({ ...weights, ...shares });
+  const headings = Object.entries(columns).map(([role, heading]) => `${role}: ${heading}`);
+  const facts = { file: holdingsFile.name, positions: names.length, cash, columns: headings, unit, cash_rows, total_rows, merged };
+  showFacts($("holdings-read-as"), facts);
+  const warnings = holdings.warnings.map(({ message }) => message);
+  if (!hasQuantities(holdings)) warnings.push("Orders need a quantity for every position. This file gives trades as weights.");
+  $("holdings-warnings").replaceChildren(...warnings.map((message) => element("li", message)));
+  const parts = Object.entries({ shares, price: prices, weight: weights }).filter(([, values]) => values);
+  const cell = (values, name) => (Object.hasOwn(values, name) ? Number(values[name].toPrecision(8)) : "");
+  $("holdings-preview").replaceChildren(
+    element("caption", "The first positions"),
+    row("th", "", parts.map(([heading]) => heading)),
+    ...names.slice(0, 5).map((name) => row("td", name, parts.map(([, values]) => cell(values, name)))),
+  );
+  $("holdings-reading").hidden = false;
+}
+
 function chosenCall() {
-  const { kind, objective, without, benchmark, penalty, strength, max_weight, max_holdings, shorts, ...rows } = filled($("problem"));
-  const request = { data: { dataset: dataset.id, ...rows } };
-  if (without) request.data.assets = dataset.assets.filter((name) => name !== without);
-  if (benchmark) request.benchmark = benchmark;
-  if (objective) request.objective = { type: objective };
-  if (penalty) request.penalty = { type: penalty, ...(strength && { strength: Number(strength) }) };
-  request.constraints = { long_only: !shorts };
-  if (max_weight) request.constraints.max_weight = Number((max_weight / 100).toPrecision(15));
-  if (max_holdings) request.constraints.max_holdings = Number(max_holdings);
-  return { server, fileName: file.name, hints: filled($("hints")), kind, request, hasKey: !!$("key").value.trim() };
+  const form = filled($("problem"));
+  const request = asRequest(form, dataset, holdings);
+  return { server, fileName: file.name, hints: filled($("hints")), kind: form.kind, request, hasKey: !!$("key").value.trim() };
 }
 
 function showCall() {
-  const clone = fields.kind.value === "track";
+  if (!dataset) return;
+  const trading = fields.kind.value === "rebalance";
+  const clone = fields.kind.value === "track" || fields.objective.value === "follow";
+  const account = holdings && hasQuantities(holdings);
+  const leftOut = clone ? { benchmark: fields.benchmark.value } : { without: fields.without.value };
   const applies = {
-    objective: !clone,
+    objective: fields.kind.value !== "track",
     without: !clone,
     benchmark: clone,
     strength: !["", "elastic_net"].includes(fields.penalty.value),
     start: dataset.start,
     end: dataset.start,
+    fee: account,
+    deposit: account,
+    lot_size: account,
+    horizon: fields.cost.value || (account && fields.fee.value),
+    strangers: holdings && strangers(leftOut, dataset, holdings).length,
   };
   for (const [name, shown] of Object.entries(applies)) fields[name].disabled = fields[name].parentNode.hidden = !shown;
   fields.benchmark.required = clone;
-  $("curl").textContent = asCurl(chosenCall());
-  $("python").textContent = asPython(chosenCall());
+  $("trading").disabled = $("trading").hidden = !trading;
+  $("solve").textContent = trading && account ? "Get the orders" : "Get the report";
+  $("solve").disabled = trading && !holdings;
+  $("curl").textContent = $("solve").disabled ? "" : asCurl(chosenCall());
+  $("python").textContent = $("solve").disabled ? "" : asPython(chosenCall());
   $("report").classList.add("outdated");
+  $("save-orders").hidden = true; // nobody should trade on the orders of other settings
 }
 
 function solve() {
@@ -161,7 +227,11 @@ function solve() {
     const body = JSON.stringify(request);
     const page = await (await call(kind, { method: "POST", body, headers, signal })).text();
     offer($("save-report"), new Blob([page], { type: "text/html" }));
-    $("report").classList.toggle("outdated", body !== JSON.stringify(chosenCall().request));
+    const outdated = $("solve").disabled || body !== JSON.stringify(chosenCall().request);
+    $("report").classList.toggle("outdated", outdated);
+    // The report's own ticket: a second call could solve again, and give other orders than those shown.
+    const ticket = new DOMParser().parseFromString(page, "text/html").querySelector(".ticket a");
+    if (ticket && !outdated) Object.assign($("save-orders"), { href: ticket.href, hidden: false });
     $("report").hidden = $("save-report").hidden = false;
     $("report").srcdoc = page;
     $("solve").scrollIntoView();
@@ -176,13 +246,23 @@ function instead(target, event, action) {
 }
 
 instead($("example"), "click", () => take(simulatedFile(), true));
-instead($("file"), "change", () => {
-  take($("file").files[0]);
-  $("file").value = ""; // so that the same file can be chosen again, once it is mended
+instead($("holdings-example"), "click", () => {
+  if (!file) take(simulatedFile(), true);
+  takeHoldings(simulatedHoldings(), true);
 });
+for (const [input, taker] of [[$("file"), take], [$("holdings-file"), takeHoldings]]) {
+  instead(input, "change", () => {
+    taker(input.files[0]);
+    input.value = ""; // so that the same file can be chosen again, once it is mended
+  });
+}
 instead(document, "dragover", () => {});
-instead(document, "drop", ({ dataTransfer }) => take(dataTransfer.files[0]));
-instead($("key"), "change", () => $("key").value !== keyOfDataset && read());
+instead(document, "drop", ({ target, dataTransfer }) => ($("holdings-section").contains(target) ? takeHoldings : take)(dataTransfer.files[0]));
+instead($("key"), "change", () => {
+  if ($("key").value !== keyOfDataset) read();
+  if (!holdings) readHoldings();
+});
+instead($("holdings-hints"), "change", readHoldings);
 instead($("hints"), "change", read);
 instead($("problem"), "input", showCall);
 instead($("problem"), "submit", solve);

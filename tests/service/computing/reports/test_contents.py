@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.computing.kinds import KINDS
-from service.computing.reports import REPORTS, render_report
+from service.computing.reports import REPORTS, main_figure, render_report
 from service.computing.reports.charts import MOST_NAMED, extremes, label
 from service.computing.reports.timelines import drawdown
 from tests.server import ROOT
@@ -53,6 +53,8 @@ def test_a_report_has_its_charts_as_valid_figures_and_names_add_no_markup(kind):
         go.Figure(figure)  # raises on any attribute that plotly.js would silently ignore
     assert [tag for tag, _ in page.tags] == [tag for tag, _ in drawn(kind)[1].tags]
     assert render_report(kind, answer) == render_report(kind, answer)
+    main, (title, first) = main_figure(kind, answer), next(iter(page.charts.items()))
+    assert (go.Figure(main).layout.title.text, main["data"]) == (title, first["data"])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -119,7 +121,7 @@ def test_orders_are_listed_to_the_share():
     answer, page = drawn("rebalance")
     sign = {"Buy": 1, "Sell": -1}
     listed = [
-        (row[0], sign[row[1]] * float(row[2].replace(",", ""))) for row in page.tables["Order list"][1:]
+        (row[1], sign[row[0]] * float(row[2].replace(",", ""))) for row in page.tables["Order ticket"][1:]
     ]
     assert listed == [(order["asset"], order["shares"]) for order in answer["orders"]["orders"]]
 

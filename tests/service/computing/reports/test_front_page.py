@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from api_schemas.files import ReadHints
+from api_schemas.holdings import HoldingsHints
 from benchmarks.markets import simulated
 from tests.server import Server
 from tests.service.computing.reports.samples import AWKWARD_NAMES, Page
@@ -112,12 +113,68 @@ def test_a_dropped_file_that_is_ambiguous_asks_for_the_option_that_settles_it(fr
 
 
 def test_every_reading_option_can_be_set(front):
-    offered = front.eval_on_selector_all(
-        "#hints [name]",
-        "fields => fields.map(f => [f.name, [...f.options ?? []].slice(1).map(o => o.value)])",
-    )
-    choices = {name: get_args(get_args(f.annotation)[0]) for name, f in ReadHints.model_fields.items()}
-    assert dict(offered) == {name: [c for c in found if str not in found] for name, found in choices.items()}
+    for form, hints in (("hints", ReadHints), ("holdings-hints", HoldingsHints)):
+        offered = front.eval_on_selector_all(
+            f"#{form} [name]",
+            "fields => fields.map(f => [f.name, [...f.options ?? []].slice(1).map(o => o.value)])",
+        )
+        choices = {name: get_args(get_args(f.annotation)[0]) for name, f in hints.model_fields.items()}
+        assert dict(offered) == {n: [c for c in found if str not in found] for n, found in choices.items()}
+
+
+def saved(front, link):
+    with front.expect_download() as download:
+        link.click()
+    assert download.value.suggested_filename == "orders.csv"
+    return list(csv.DictReader(download.value.path().read_text("utf-8").splitlines()))
+
+
+def test_prices_and_holdings_give_orders_within_the_limits(front, tmp_path):
+    prices = save_prices(tmp_path / "prices.csv", np.busday_offset("2024-01-01", np.arange(80)))
+    held = {AWKWARD_NAMES[0]: 500, "__proto__": 300, "OLD": 10}
+    rows = "".join(f"{name},{shares},100,{100 * shares}\n" for name, shares in held.items())
+    (statement := tmp_path / "account.csv").write_text(f"Symbol,Quantity,Price,Value\n{rows}Cash,,,9000\n")
+    front.set_input_files("#file", prices)
+    front.set_input_files("#holdings-file", statement)
+    expect(front.locator("#holdings-read-as")).to_contain_text("positions3cash9000")
+    front.select_option("[name=penalty]", "")
+    for name, value in {"max_weight": "20", "cost": "5", "deposit": "10000", "lot_size": "5"}.items():
+        front.fill(f"[name={name}]", value)
+    front.click("#solve")
+    expect(front.locator("#solve-error")).to_contain_text("OLD")
+    expect(front.locator("[name=strangers]")).to_be_focused()
+    front.errors.clear()
+    front.select_option("[name=strangers]", "keep")
+    report = get_report(front)
+
+    expect(report.locator(".asked")).to_contain_text(re.compile("largest weight 20%.*OLD.*cash 19,000", re.S))
+    orders = saved(front, front.locator("#save-orders"))
+    assert saved(front, report.get_by_role("link", name="Save as CSV")) == orders
+    assert report.locator(".ticket td:nth-child(2)").all_text_contents() == [o["asset"] for o in orders]
+    assert [order["side"] for order in orders] == ["sell"] * 2 + ["buy"] * (len(orders) - 2)
+    paid = 0
+    for order in orders:
+        shares, price = int(order["shares"]) * (1 if order["side"] == "buy" else -1), float(order["price"])
+        assert shares % 5 == 0
+        assert 0 <= (held.get(order["asset"], 0) + shares) * price <= 20_000
+        paid += shares * price
+    assert 17_000 < paid <= 19_000
+    assert front.errors == []
+    front.fill("[name=max_weight]", "25")
+    expect(front.locator("#save-orders")).to_be_hidden()
+
+
+def test_the_simulated_holdings_give_orders_and_weights_alone_give_trades(front, tmp_path):
+    front.set_viewport_size({"width": 360, "height": 740})
+    front.click("#holdings-example")
+    expect(front.locator("#solve")).to_have_text("Get the orders")
+    expect(get_report(front).locator(".ticket")).to_contain_text("SIM_TECH1")
+    assert front.evaluate("document.documentElement.scrollWidth") <= 360
+    (file := tmp_path / "weights.csv").write_text("Ticker,Weight\nSIM_BANK1,0.6\nSIM_FOOD2,0.4\n")
+    front.set_input_files("#holdings-file", file)
+    expect(front.locator("#holdings-warnings")).to_contain_text("trades as weights")
+    expect(front.locator("#python")).to_contain_text('current={"SIM_BANK1": 0.6, "SIM_FOOD2": 0.4}')
+    assert front.errors == []
 
 
 def test_a_missing_key_is_asked_for_and_the_file_is_then_read(tab, server):

@@ -38,7 +38,9 @@ def test_a_saved_report_draws_alone_and_shows_names_as_text(tab, tmp_path, kind)
     tooltips = "\n".join(tab.evaluate(_TOOLTIPS))
     assert len(labels & set(AWKWARD_NAMES)) >= (7 if kind in ("backtest", "frontier", "path") else 12)
     assert all(name in tooltips for name in labels & set(AWKWARD_NAMES))
-    assert tab.locator("main a, main img, main script").count() == 0
+    assert tab.locator("main a:not([download]), main img, main script").count() == 0
+    tab.set_viewport_size({"width": 360, "height": 740})
+    tab.wait_for_function("() => document.documentElement.scrollWidth <= 360")
     assert tab.errors == []
     assert [url for url in tab.asked if not url.startswith("data:")] == [file.as_uri()]
 
