@@ -1,5 +1,5 @@
 // Simulated prices: 500 weekdays of 24 stocks in four sectors, and an index of them. Always the same.
-export function simulatedFile() {
+function simulatedLines() {
   let state = 20240101;
   const uniform = () => (state = (state * 48271) % 2147483647) / 2147483647;
   const normal = () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
@@ -24,11 +24,20 @@ export function simulatedFile() {
     const prices = [index, ...stocks.map((stock) => stock.price)];
     lines.push([day.toISOString().slice(0, 10), ...prices.map((price) => price.toFixed(2))]);
   }
-  return new File([lines.join("\n"), "\n"], "simulated_prices.csv", { type: "text/csv" });
+  return lines;
 }
 
-// A simulated statement of some of those stocks. It has no prices, so the last ones of the history apply.
+const asFile = (name, lines) => new File([lines.join("\n"), "\n"], name, { type: "text/csv" });
+
+export const simulatedFile = () => asFile("simulated_prices.csv", simulatedLines());
+
+// A statement of some of those stocks, at their last prices.
 export function simulatedHoldings() {
-  const rows = ["Symbol,Quantity,Value", "SIM_BANK1,180,", "SIM_BANK4,95,", "SIM_FOOD2,140,", "SIM_TECH1,260,", "SIM_TECH3,120,", "Cash,,15000"];
-  return new File([rows.join("\n"), "\n"], "simulated_holdings.csv", { type: "text/csv" });
+  const lines = simulatedLines();
+  const held = { SIM_BANK1: 180, SIM_BANK4: 95, SIM_FOOD2: 140, SIM_TECH1: 260, SIM_TECH3: 120 };
+  const positions = Object.entries(held).map(([name, shares]) => {
+    const price = lines.at(-1)[lines[0].indexOf(name)];
+    return [name, shares, price, (shares * price).toFixed(2)];
+  });
+  return asFile("simulated_holdings.csv", ["Symbol,Quantity,Price,Value", ...positions, "Cash,,,15000.00"]);
 }

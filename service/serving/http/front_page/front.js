@@ -101,7 +101,7 @@ function read() {
   run("read", `Reading ${file.name}…`, $("hints"), async (signal) => {
     dataset = await send("datasets", file, $("hints"), signal);
     showReading();
-    if (dataset.periods * dataset.asset_count > MOST_PREVIEWED_CELLS) return;
+    if (!dataset.periods || dataset.periods * dataset.asset_count > MOST_PREVIEWED_CELLS) return;
     showPreview(await (await call(`datasets/${dataset.id}/returns`, { signal })).json());
   });
 }
@@ -111,7 +111,7 @@ function showReading() {
   showFacts($("read-as"), {
     file: file.name,
     assets: dataset.asset_count,
-    rows: dataset.periods,
+    rows: dataset.periods || null,
     dates: dataset.start && `${dataset.start} to ${dataset.end}`,
     ...inferred,
     separator: separator && JSON.stringify(separator),
@@ -174,7 +174,7 @@ function showHoldings() {
   const warnings = holdings.warnings.map(({ message }) => message);
   if (!hasQuantities(holdings)) warnings.push("Orders need a quantity for every position. This file gives trades as weights.");
   $("holdings-warnings").replaceChildren(...warnings.map((message) => element("li", message)));
-  const parts = Object.entries({ shares, price: prices, weight: weights }).filter(([, values]) => values);
+  const parts = Object.entries({ shares, price: prices, weight: weights }).filter(([, values]) => Object.keys(values ?? {}).length);
   const cell = (values, name) => (Object.hasOwn(values, name) ? Number(values[name].toPrecision(8)) : "");
   $("holdings-preview").replaceChildren(
     element("caption", "The first positions"),
@@ -201,6 +201,7 @@ function showCall() {
     without: !clone,
     benchmark: clone,
     strength: !["", "elastic_net"].includes(fields.penalty.value),
+    missing: dataset.periods,
     start: dataset.start,
     end: dataset.start,
     fee: account,

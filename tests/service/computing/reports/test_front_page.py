@@ -118,7 +118,10 @@ def test_every_reading_option_can_be_set(front):
             f"#{form} [name]",
             "fields => fields.map(f => [f.name, [...f.options ?? []].slice(1).map(o => o.value)])",
         )
-        choices = {name: get_args(get_args(f.annotation)[0]) for name, f in hints.model_fields.items()}
+        choices = {
+            name: ["true"] if f.annotation is bool else get_args(get_args(f.annotation)[0])
+            for name, f in hints.model_fields.items()
+        }
         assert dict(offered) == {n: [c for c in found if str not in found] for n, found in choices.items()}
 
 
