@@ -23,6 +23,7 @@ class Fit:
     proved: bool  # optimal over all portfolios, and not only locally or on its support
     risk_aversion: float | None = None
     notes: tuple[tuple[str, str], ...] = ()  # a warning's code and message
+    bound: float | None = None  # under limits that are not convex: no objective is lower
 
 
 def objective_at(base: Problem, goal: PlainGoal, penalty: Penalty | None, solution: Solution) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Indices, Vector
+from solvers.counted import fit_counted, fit_on, is_within
 from solvers.effort import Effort
 from solvers.failures import Infeasible, NotConverged, VolatilityOutOfReach
 from solvers.fit import Fit, fit_goal, objective_at
@@ -14,9 +15,9 @@ from solvers.group_selection import LeastVolatile, Selection
 from solvers.holdings import choose_support
 from solvers.holdings.conflicts import under_limits
 from solvers.holdings.limits import CountLimits
-from solvers.holdings.support import Support
 from solvers.penalties import Penalty
 from solvers.problem import Problem, Solution
+from solvers.quadratic import diagonal_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +31,22 @@ class Mandate:
 
 def fit_mandate(mandate: Mandate, effort: Effort, start: Solution | None = None) -> Fit:
     """Solve the convex relaxation; then apply the group selection, and then the count limits."""
+    limits = mandate.limits
     try:
         relaxed = _fit_relaxed(mandate, effort, start)
     except Infeasible as failure:
-        if not mandate.limits:
+        if not limits:
             raise
-        convex, limits = failure, mandate.limits
+        convex = failure
         raise Infeasible(lambda: under_limits(convex.clashes, mandate.base, limits, effort)) from None
     if mandate.selection:
         return _fit_selected(mandate, mandate.selection, relaxed, effort)
-    current = mandate.base.trading.current if mandate.base.trading else None
-    weights = relaxed.solution.weights
-    if mandate.limits and (
-        mandate.limits.fees(weights, current) or not mandate.limits.are_met(weights, current)
-    ):
-        return _fit_counted(mandate, mandate.limits, relaxed, effort)
+    if isinstance(mandate.goal, FrontierPoint):
+        if limits and not is_within(relaxed, mandate.base, limits):
+            return _fit_on_frontier(mandate, mandate.goal, limits, relaxed, effort)
+        return relaxed
+    if limits or effort.gap is not None:
+        return fit_counted(mandate.base, mandate.penalty, limits or CountLimits(), relaxed, effort)
     return relaxed
 
 
@@ -54,19 +56,26 @@ def _fit_relaxed(mandate: Mandate, effort: Effort, start: Solution | None) -> Fi
     return fit_goal(mandate.base, mandate.goal, mandate.penalty, effort, start)
 
 
-def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Effort) -> Fit:
-    """The support is chosen on a quadratic model; the answer is then the true optimum on that support."""
-    goal = mandate.goal if isinstance(mandate.goal, FrontierPoint) else relaxed.goal
-    if isinstance(goal, FrontierPoint) and goal.volatility is None:
-        goal = replace(goal, least_charges=least_charges(mandate.base, mandate.penalty, effort))
+def _fit_on_frontier(
+    mandate: Mandate, goal: FrontierPoint, limits: CountLimits, relaxed: Fit, effort: Effort
+) -> Fit:
+    """The support is chosen at one risk aversion; the answer is then the true optimum on that support.
+
+    It has no bound: one on the utility at that risk aversion would say nothing of the ratio or the target.
+    """
+    if goal.volatility is None:
+        goal = replace(goal, least_charges=_least_charges(mandate, limits, effort))
+
+    def fit(part: Problem, start: Solution) -> Fit:
+        return fit_frontier_point(part, goal, mandate.penalty, effort, start)
+
     guide, nearest = relaxed, 0.0
     for _ in range(4):
         support, start = choose_support(guide.model, limits, guide.solution, effort)
         try:
-            return _fit_on(support, replace(mandate, goal=goal), limits, start, effort)
+            return fit_on(support, mandate.base, limits, start, fit)
         except VolatilityOutOfReach as failure:
             # This support's frontier misses the target: choose again from further along the whole frontier.
-            assert isinstance(goal, FrontierPoint)
             assert goal.volatility
             assert relaxed.risk_aversion
             nearest = failure.nearest
@@ -81,19 +90,13 @@ def _fit_counted(mandate: Mandate, limits: CountLimits, relaxed: Fit, effort: Ef
     )
 
 
-def _fit_on(support: Support, mandate: Mandate, limits: CountLimits, start: Solution, effort: Effort) -> Fit:
-    base = mandate.base
-    current = base.trading.current if base.trading else None
-    fees = limits.fees(start.weights, current)
-    part = replace(support.applied(base), constant=base.constant + fees)
-    fit = _fit_relaxed(Mandate(part, mandate.goal, mandate.penalty), effort, support.widened(base, start))
-    solution, prices = support.split(base, fit.solution)
-    model = fit.model
-    if support.rows:  # at their prices they are part of the objective, and the limits stay the mandate's own
-        linear = model.linear - support.rows.combined(prices)
-        model = replace(model, rows=base.rows, members=base.members, linear=linear)
-    objective = fit.objective - fees + limits.fees(solution.weights, current)
-    return replace(fit, solution=solution, model=model, objective=objective, proved=False)
+def _least_charges(mandate: Mandate, limits: CountLimits, effort: Effort) -> float:
+    if not np.any(limits.fixed):
+        return least_charges(mandate.base, mandate.penalty, effort)
+    zero = np.zeros(mandate.base.size)
+    nothing, fees = QuadraticGoal(diagonal_form(zero), zero), CountLimits(fixed=limits.fixed)
+    own = Effort(effort.tolerance, effort.deadline)
+    return fit_mandate(Mandate(mandate.base, nothing, mandate.penalty, fees), own).objective
 
 
 def _fit_selected(mandate: Mandate, selection: Selection, slope: Fit, effort: Effort) -> Fit:
@@ -119,9 +122,11 @@ def _fit_selected(mandate: Mandate, selection: Selection, slope: Fit, effort: Ef
             ),
         )
     if isinstance(selection, LeastVolatile):
-        return replace(fit, proved=False, notes=notes)
+        return replace(fit, proved=False, notes=notes, bound=None)
     objective = objective_at(mandate.base, slope.goal, mandate.penalty, fit.solution)
-    return replace(fit, goal=slope.goal, objective=objective, proved=False, notes=notes)
+    if mandate.limits and mandate.base.trading:
+        objective += mandate.limits.fees(fit.solution.weights, mandate.base.trading.current)
+    return replace(fit, goal=slope.goal, objective=objective, proved=False, notes=notes, bound=None)
 
 
 def _refit(mandate: Mandate, selection: Selection, slope: Fit, assets: Indices, effort: Effort) -> Fit:
@@ -149,6 +154,7 @@ def _rescaled(base: Problem, kept: Vector, total: float, limits: CountLimits | N
         if total * kept.sum() > 1e-12 * total**2 and abs(total) > 1e-12
         else kept
     )
+    limits = limits and replace(limits, fixed=0.0)
     fit = fit_mandate(Mandate(base.constraints_alone(), Nearest(target + 0.0), None, limits), effort)
     if np.array_equal(fit.solution.weights, target):
         return fit

@@ -24,3 +24,4 @@ class Context:
     # Estimates are remembered for each loaded object, so return the same one for the same id where possible.
     load_dataset: Callable[[str], Stored] = _no_datasets
     report_progress: Callable[[float], None] = _ignore_progress  # from 0 to 1
+    time_share: float = 1.0  # of the time that is left: what a search that could use it all may take

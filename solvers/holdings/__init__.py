@@ -21,23 +21,24 @@ from solvers.problem import Problem, Solution
 
 
 def choose_support(
-    problem: Problem, limits: CountLimits, relaxed: Solution, effort: Effort
+    problem: Problem, limits: CountLimits, relaxed: Solution, effort: Effort, thoroughness: float = 1
 ) -> tuple[Support, Solution]:
     """A convex part of `problem` in which every point meets `limits`, and its optimum.
 
     `relaxed` is the optimum of `problem` itself. Raises `Infeasible` with a proof, else `NotConverged`.
+    With no `thoroughness` it is the first support found.
     """
     with np.errstate(all="ignore"):  # open ends and barred moves are infinities
         options = Options(problem, limits if problem.trading else limits.without_trades())
-        solution = _best_found(options, relaxed, effort)
+        solution = _best_found(options, relaxed, effort, thoroughness)
         support = options.support(options.nearest(solution.weights))
     solution = effort.solve(support.applied(problem), support.widened(problem, solution))
     return support, support.split(problem, solution)[0]
 
 
-def _best_found(options: Options, relaxed: Solution, effort: Effort) -> Solution:
+def _best_found(options: Options, relaxed: Solution, effort: Effort, thoroughness: float) -> Solution:
     problem, limits = options.problem, options.limits
-    verdict, fallback = find(options, relaxed, effort), limits.fallback
+    verdict, fallback = find(options, relaxed, effort, thoroughness), limits.fallback
     if verdict.solution:
         return verdict.solution
     if problem.caps and fallback is None and not verdict.is_impossible:

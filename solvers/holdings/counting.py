@@ -1,8 +1,10 @@
 """Proofs by counting that no support exists. They take one sort for each limit, at any size."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from solvers.arrays import Mask
+from solvers.arrays import Mask, Vector
 from solvers.engine.certificate import FEASIBLE
 from solvers.holdings.options import HOLDINGS, TRADES, ZERO, Options
 
@@ -21,6 +23,10 @@ def is_ruled_out(options: Options) -> bool:
         return True
     if limits.min_holdings > np.count_nonzero(options.current) + most[TRADES]:  # and so does each that comes
         return True
+    if limits.on_concentration:
+        fit = limits.max_large / limits.large * (1 + FEASIBLE) if limits.large else np.inf
+        if _misses_a_limit(options, options.is_large, 0, np.floor(fit)):
+            return True
     return _misses_a_limit(options, options.uses[HOLDINGS] > 0, limits.min_holdings, most[HOLDINGS]) or (
         limits.on_trades and _misses_a_limit(options, options.uses[TRADES] > 0, 0, most[TRADES])
     )
@@ -36,7 +42,7 @@ def _misses_a_limit(options: Options, counted: Mask, fewest: int, most: float) -
         return True
     possible = np.arange(int(room) + 1) + np.count_nonzero(~can_rest) >= fewest
     demands = []
-    for _, values, end in options.contributions():
+    for values, end in _caps(options):
         moved, resting = least_by_asset(values, counted), least_by_asset(values, ~counted)
         base = np.where(can_rest, resting, moved)
         if (base == -np.inf).any():
@@ -49,6 +55,14 @@ def _misses_a_limit(options: Options, counted: Mask, fewest: int, most: float) -
         if not reached[0] and reached.any():
             demands.append((changes < 0, int(reached.argmax())))
     return not possible.any() or _separate_total(demands) > int(room)
+
+
+def _caps(options: Options) -> Iterator[tuple[Vector, float]]:
+    """Each option's least part in each limit, and its cap; and again with the large weights as one."""
+    for row, values, end in options.contributions():
+        yield values, end
+        if row is not None and options.limits.on_concentration and row.min() < 0:
+            yield np.where(options.is_large, 0, values), end - float(row.min()) * options.limits.max_large
 
 
 def _separate_total(demands: list[tuple[Mask, int]]) -> int:

@@ -12,6 +12,8 @@ from solvers.holdings.landscape import Landscape
 from solvers.holdings.moves import score_moves
 from solvers.holdings.options import Options
 from solvers.holdings.parts import part_of
+from solvers.holdings.proofs.diving import dive
+from solvers.holdings.proofs.relaxation import Relaxation
 from solvers.holdings.pruning import drop_small_trades, prune
 from solvers.holdings.quadratic_models import QuadraticModels
 from solvers.holdings.search import improve, pool_of
@@ -31,7 +33,26 @@ def find(options: Options, relaxed: Solution, effort: Effort, thoroughness: floa
     verdict = _first_support(options, relaxed, effort)
     if not verdict.solution:
         return verdict
-    return Verdict(improve(options, verdict.solution, effort, thoroughness))
+    if not thoroughness or effort.is_late:
+        return verdict
+    start, costs = _from_perspective(options, relaxed, verdict.solution, effort)
+    return Verdict(improve(options, start, effort, thoroughness, costs))
+
+
+def _from_perspective(
+    options: Options, relaxed: Solution, first: Solution, effort: Effort
+) -> tuple[Solution, Vector | None]:
+    """A better start, and what the bound rises by if each asset is free, if that relaxation helps."""
+    relaxation = Relaxation(options, None, relaxed, effort)
+    bound, value = options.problem.objective(relaxed.weights), options.value(first.weights)
+    ascent, cells = relaxation.perspective(first), relaxation.cells
+    if not (ascent.dual.diagonal.any() and value > bound):
+        return first, None
+    peak = ascent.from_root(relaxation.point(relaxed), bound, value, int(np.count_nonzero(first.weights)))
+    if not peak.is_worthwhile(bound, value):
+        return first, None
+    costs = np.where(cells.lower < cells.upper, peak.bound.excess, np.inf).min(axis=0)
+    return drop_small_trades(options, dive(relaxation, ascent, peak, first), effort), costs
 
 
 def solve_near(options: Options, weights: Vector, effort: Effort) -> Solution | None:
@@ -62,6 +83,8 @@ class _CurvedSearch:
         anchor, prices, seen = relaxed, relaxed.multipliers[first:], set()
         enough, growth = None, 4.0  # the last prices that led to a support within the caps
         for step in range(_MOST_MODELS):
+            if self.best and self.effort.is_late:
+                break
             touches = step == 0 and self.problem.tails
             model = self.models.touching(relaxed) if touches else self.models.around(anchor.weights, prices)
             verdict = self._search(Options(model, self.options.limits), anchor, afresh=step < 2)
@@ -105,7 +128,7 @@ class _CurvedSearch:
     def _exchange(self) -> None:
         """A local search on the true objective, which tries the moves in the order that a model suggests."""
         left, random = int(_EXCHANGES * self.thoroughness), np.random.default_rng(0)
-        while left > 0 and (start := self.best):
+        while left > 0 and not self.effort.is_late and (start := self.best):
             for weights in self._neighbours(start, min(left, _EXCHANGE_TRIES), random):
                 left -= 1
                 self._offer(weights)

@@ -18,12 +18,13 @@ class GroupCounts:
     name: str
     labels: Indices  # each asset's sector; -1 for none
     most: Vector  # infinite for no limit
+    sectors: tuple[str, ...] = ()  # their names
 
     def held(self, weights: Vector) -> Indices:
         return np.bincount(self.labels[(weights != 0) & (self.labels >= 0)], minlength=len(self.most))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CountLimits:
     max_holdings: int | None = None
     min_position: PerWeight = 0.0
@@ -74,18 +75,12 @@ class CountLimits:
         return float(weights[weights > self.large].sum())
 
     def are_met(self, weights: Vector, current: Vector | None) -> bool:
+        gross = float(np.abs(weights).sum())
         return (
             _within(weights, self.max_holdings, self.min_position)
             and (current is None or _within(weights - current, self.max_trades, self.min_trade))
             and int(np.count_nonzero(weights)) >= self.min_holdings
-            and self.are_met_in_sum(weights)
-        )
-
-    def are_met_in_sum(self, weights: Vector) -> bool:
-        """The limits by sector, on concentration and on gross exposure."""
-        gross = float(np.abs(weights).sum())
-        return (
-            all((group.held(weights) <= group.most).all() for group in self.groups)
+            and all((group.held(weights) <= group.most).all() for group in self.groups)
             and self.concentration(weights) <= self.max_large + _ROUNDING * gross
             and gross >= self.min_gross * (1 - _ROUNDING)
         )

@@ -105,6 +105,12 @@ class Options:
         most = np.concatenate(ends)
         return Rows(Layered.stacked(parts).simplest(), most - np.inf, most)
 
+    def excess_counts(self, taken: Indices) -> Vector:
+        chosen = np.zeros(len(self.asset))
+        chosen[taken] = 1
+        excess: Vector = self.counts.matrix.dot(chosen) - self.counts.upper
+        return excess
+
     @cached_property
     def limit_ends(self) -> tuple[Vector, Vector]:
         lower, upper = (ends.copy() for ends in self.problem.limit_ends)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arrays import Indices
+from solvers.arrays import Indices, Vector
 from solvers.effort import Effort
 from solvers.engine.optimality import forces, separable_gains
 from solvers.holdings.landscape import Landscape
@@ -20,14 +20,19 @@ _MOST_WORK = 5_000
 _FINALISTS = 3
 
 
-def improve(options: Options, solution: Solution, effort: Effort, thoroughness: float = 1) -> Solution:
+def improve(
+    options: Options, solution: Solution, effort: Effort, thoroughness: float = 1, costs: Vector | None = None
+) -> Solution:
+    """`costs` say how unlikely each asset is to be free in a good support."""
     problem, random = options.problem, np.random.default_rng(0)
     free = int(np.count_nonzero(~options.is_pin[options.nearest(solution.weights)]))
     rounds = min(max(1, 2 * problem.size // (_POOL + 1), 2 * free // (_MOST_FREE + 1)), _MOST_ROUNDS)
     # With few holdings a step is cheap and each choice matters; with many, local optima differ little.
     work = thoroughness * min(_MOST_WORK, 80 * problem.size, 500 + 1e9 / (1 + free) ** 4) / rounds**0.5
     for _ in range(rounds):
-        solution = _search_pool(options, solution, pool_of(options, solution, random), work, random, effort)
+        solution = _search_pool(
+            options, solution, pool_of(options, solution, random, costs), work, random, effort
+        )
     return solution
 
 
@@ -55,7 +60,9 @@ def _search_pool(
     return solution
 
 
-def pool_of(options: Options, solution: Solution, random: np.random.Generator) -> Indices:
+def pool_of(
+    options: Options, solution: Solution, random: np.random.Generator, costs: Vector | None = None
+) -> Indices:
     """The free assets that are nearest to a pin, and pinned ones that are pulled hard or cheap to move."""
     problem, weights = options.problem, solution.weights
     is_free = ~options.is_pin[options.nearest(weights)]
@@ -68,6 +75,7 @@ def pool_of(options: Options, solution: Solution, random: np.random.Generator) -
     free = free[np.argsort(margins[free], kind="stable")[:_MOST_FREE]]
     force = forces(problem, weights, solution.multipliers)
     pulls = np.maximum(*separable_gains(problem, weights, force, solution.multipliers)) / sizes * noise
+    pulls = pulls if costs is None else -costs * noise
     pinned = (~is_free).nonzero()[0]
     pinned = pinned[np.argsort(-pulls[pinned], kind="stable")]
     held = pinned[options.current[pinned] != 0]

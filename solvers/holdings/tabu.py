@@ -25,7 +25,7 @@ class TabuSearch:
     def run(self, start: Point, work: float) -> list[Point]:
         """Ever better points, from `start` on."""
         records, point, stalled, lowest = [start], start, 0, start.value
-        while self.landscape.work < work:
+        while self.landscape.work < work and not self.landscape.effort.is_late:
             self.steps += 1
             moved = self._step(point, _SPRINGS[self.steps % 3], self.barred_until > self.steps)
             point, stalled = moved or point, stalled + (1 if moved else 6)

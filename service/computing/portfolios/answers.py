@@ -32,6 +32,7 @@ from solvers.arrays import Vector
 from solvers.fit import Fit
 from solvers.goals import Nearest, Replication
 from solvers.group_selection import median_partial_correlations
+from solvers.holdings.proofs.tree import gap_between
 from solvers.sorted_l1 import ranked_by_size
 
 Fields = dict[str, Any]
@@ -71,7 +72,10 @@ def _shared_fields(formulation: Formulation, fit: Fit, report: SolverReport) -> 
         "active_variance": variance_split(None if benchmark is None else weights - benchmark, outlook),
         "risk_aversion": fit.risk_aversion,
         "certificate": Certificate(
-            kkt_residual=certificate.kkt_residual, constraint_violation=certificate.constraint_violation
+            kkt_residual=certificate.kkt_residual,
+            constraint_violation=certificate.constraint_violation,
+            bound=fit.bound,
+            gap=None if fit.bound is None else gap_between(fit.objective, fit.bound),
         ),
         "solver": report,
         "warnings": [*formulation.warnings, *_notices(formulation, fit)],

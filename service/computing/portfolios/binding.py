@@ -14,10 +14,10 @@ from solvers.fit import Fit
 
 
 def binding_constraints(formulation: Formulation, fit: Fit) -> list[BindingConstraint]:
-    weights, constraints = fit.solution.weights, formulation.request.constraints
+    weights, limits = fit.solution.weights, formulation.mandate.limits
     binding = [*_limits(formulation, fit), *_bounds(formulation, weights)]
-    if formulation.mandate.limits:
-        binding += binding_counts(constraints, formulation.book, formulation.market.universe, weights)
+    if limits:
+        binding += binding_counts(limits, formulation.book, formulation.market.universe, weights)
     return binding
 
 

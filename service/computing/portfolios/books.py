@@ -37,6 +37,11 @@ class Book:
     horizon: float
     dealing: Dealing | None
 
+    @property
+    def fee(self) -> float:
+        """An account's charge for each order, as a fraction of its value."""
+        return self.dealing.fee / self.dealing.value if self.dealing else 0.0
+
     def costs(self, trades: Vector) -> Vector:
         linear = self.buy * np.maximum(trades, 0) - self.sell * np.minimum(trades, 0)
         impact = self.impact * trades**2 + self.power_impact * np.abs(trades) ** 1.5

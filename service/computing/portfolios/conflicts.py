@@ -6,9 +6,11 @@ import numpy as np
 
 from api_schemas.errors import Conflict
 from service.computing.portfolios.constraints import one_number
+from service.computing.portfolios.counts import over_all_assets
 from service.computing.portfolios.formulation import Formulation
 from service.computing.portfolios.universe import listed
 from solvers.failures import Clash
+from solvers.holdings.rules import BY_SECTOR
 from solvers.problem import SIDES, Member
 
 
@@ -25,11 +27,8 @@ def conflicts_of(clashes: list[Clash], formulation: Formulation) -> list[Conflic
 
 def _conflict_of(clash: Clash, formulation: Formulation) -> Conflict:
     assets = [formulation.market.universe.kept_names[asset] for asset in clash.assets]
-    member = clash.member or _member_of(clash, formulation)
-    if member is None:
-        given = getattr(formulation.request.constraints, clash.kind, None)
-        value = given if isinstance(given, int | float) else None
-        return conflict(clash.kind, clash.kind, clash.side, clash.change, value, assets)
+    if (member := clash.member) is None:
+        return _of_count(clash, formulation)
     if not member.name:
         message = "The selection holds the assets that it does not keep at 0, and slope_mv allows no shorts."
         return Conflict(constraint="selection", message=message)
@@ -40,20 +39,21 @@ def _conflict_of(clash: Clash, formulation: Formulation) -> Conflict:
     )
 
 
-def _member_of(clash: Clash, formulation: Formulation) -> Member | None:
-    base = formulation.mandate.base
-    for member in base.members:
-        if member.side == clash.side and (clash.row in member.limits or member.name == f"max_{clash.kind}"):
-            return member
-        ends = (base.lower if member.side == "min" else base.upper)[list(clash.assets)]
-        if (
-            member.side == clash.side
-            and clash.kind == "bound"
-            and member.bounds is not None
-            and (member.bounds[list(clash.assets)] == ends).any()
-        ):
-            return member
-    return Member("", clash.side) if clash.kind == "bound" else None
+def _of_count(clash: Clash, formulation: Formulation) -> Conflict:
+    """Of a limit that is not convex."""
+    limits, universe = formulation.mandate.limits, formulation.market.universe
+    assert limits
+    name = phrase = clash.kind
+    if clash.kind == BY_SECTOR:
+        group = limits.groups[clash.row]
+        name, phrase = group.name, f"the max_holdings of {group.name}"
+        values = group.most[np.isfinite(group.most)]
+    elif clash.kind == "concentration":
+        phrase, values = "concentration.max", np.array([limits.max_large])
+    else:
+        values = np.atleast_1d(getattr(over_all_assets(limits, formulation.book, universe), name))
+        values = values[values != 0] if values.any() else values
+    return conflict(name, phrase, clash.side, clash.change, float(values[0]) if np.ptp(values) == 0 else None)
 
 
 def _of_limits(clash: Clash, member: Member, formulation: Formulation) -> Conflict:

@@ -9,7 +9,7 @@ from api_schemas.requests import HedgeRequest, OptimizeRequest, RebalanceRequest
 from service.computing.context import Context
 from service.computing.portfolios.books import Book
 from service.computing.portfolios.constraints import Terms, constrained
-from service.computing.portfolios.counts import count_limits
+from service.computing.portfolios.counts import count_limits, require_provable
 from service.computing.portfolios.doubts import doubts_of_request
 from service.computing.portfolios.goals import Aim
 from service.computing.portfolios.kinds import kind_of
@@ -74,4 +74,5 @@ def stated(
         *inert_penalty(penalty, base, constraints.budget),
     )
     mandate = Mandate(base, aim.goal, penalty, limits, selection)
+    require_provable(request, mandate)
     return Formulation(request, outlook, aim, mandate, terms, book, setting.spreads, warnings)

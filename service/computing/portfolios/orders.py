@@ -1,6 +1,5 @@
 """Whole-share orders for a rebalance."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +8,7 @@ from api_schemas.answers import Order, Orders
 from api_schemas.base import Notice
 from service.computing.errors import invalid_request
 from service.computing.portfolios.books import Book, Dealing
+from service.computing.portfolios.counts import broken_counts, broken_in_sum, over_all_assets
 from service.computing.portfolios.formulation import Formulation
 from service.computing.portfolios.universe import Universe
 from solvers.arrays import Mask, Vector
@@ -88,7 +88,7 @@ def _rebalance(
 
         return excess
 
-    sums = []
+    sums, limits = [], _counts(formulation)
     for at, limit in base.sum_limits.items():
         centre = book.current if np.ndim(limit.hinge.centre) else 0 * weights
         most = float(formulation.terms.of_limit(at).given(limit.most)[0])
@@ -100,14 +100,20 @@ def _rebalance(
         book.costs,
         universe.spread(base.lower),
         universe.spread(base.upper),
-        formulation.mandate.limits or CountLimits(),
+        limits,
         stubs,
-        fee=dealing.fee / dealing.value,
+        fee=book.fee,
         rows=(rows, base.rows.lower[first:], base.rows.upper[first:]) if rows.shape[0] else None,
         sums=sums,
         caps=[over(cap) for cap in base.caps],
+        accepts=lambda after: not broken_in_sum(limits, after),
         deadline=deadline,
     )
+
+
+def _counts(formulation: Formulation) -> CountLimits:
+    limits = formulation.mandate.limits
+    return over_all_assets(limits, formulation.book, formulation.market.universe) if limits else CountLimits()
 
 
 def _whole(shares: Vector, units: Vector) -> Vector:
@@ -152,7 +158,7 @@ def _notices(
     if (
         broken := _broken_bounds(formulation, after)
         + _broken_limits(formulation, after)
-        + _broken_counts(formulation, book, after)
+        + broken_counts(_counts(formulation), book, universe, after)
     ):
         more = f"; and {len(broken) - 10} more" * (len(broken) > 10)
         message = (
@@ -186,18 +192,4 @@ def _broken_limits(formulation: Formulation, after: Vector) -> list[str]:
             value, end = term.given(np.array([values[limit], (upper if is_over else lower)[limit]]))
             name = f"{term.name} for {term.label}" if term.label else term.name
             broken.append(f"{name} is {value:.6g}, {'over' if is_over else 'under'} {end:.6g}")
-    return broken
-
-
-def _broken_counts(formulation: Formulation, book: Book, after: Vector) -> list[str]:
-    constraints, universe, broken = formulation.request.constraints, formulation.market.universe, []
-    for count, size, amounts in (
-        ("max_holdings", "min_position", after),
-        ("max_trades", "min_trade", after - book.current),
-    ):
-        least = universe.aligned(getattr(constraints, size), f"constraints.{size}", 0.0)
-        if (faulty := (amounts != 0) & (np.abs(amounts) < least - _TOLERANCE)).any():
-            broken.append(f"{size} for {universe.named(faulty)}")
-        if np.count_nonzero(amounts) > (math.inf if (most := getattr(constraints, count)) is None else most):
-            broken.append(f"{count} is {most}, and the orders reach {np.count_nonzero(amounts)}")
     return broken

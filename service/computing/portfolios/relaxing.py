@@ -17,7 +17,7 @@ from service.computing.portfolios.outlooks import Outlook
 from service.computing.portfolios.universe import listed, require_distinct
 from service.computing.validation import suggestion
 from solvers.effort import Effort
-from solvers.relaxing import relax
+from solvers.relaxing import relax, relax_within
 
 _FIELD = "constraints.relax"
 
@@ -32,7 +32,11 @@ def formulate(
     formulation = replace(formulation, warnings=(*formulation.warnings, *_checked(names, formulation)))
     began, mandate = time.perf_counter(), formulation.mandate
     with refusing_failures(formulation):
-        base, amounts = relax(mandate.base, names, Effort(deadline=context.deadline))
+        effort, limits = Effort(deadline=context.deadline), mandate.limits
+        if limits:
+            base, limits, amounts = relax_within(mandate.base, limits, names, effort)
+        else:
+            base, amounts = relax(mandate.base, names, effort)
     terms = formulation.terms
     units = {each.name: each.unit for each in terms.bands} | {each.name: each.unit for each in terms.others}
     moved = tuple(
@@ -45,7 +49,11 @@ def formulate(
         warnings += (Notice(code="constraints_relaxed", message=message),)
     seconds = time.perf_counter() - began
     return replace(
-        formulation, mandate=replace(mandate, base=base), warnings=warnings, relaxed=moved, seconds=seconds
+        formulation,
+        mandate=replace(mandate, base=base, limits=limits),
+        warnings=warnings,
+        relaxed=moved,
+        seconds=seconds,
     )
 
 
@@ -53,6 +61,7 @@ def _checked(names: list[str], formulation: Formulation) -> list[Notice]:
     require_distinct(names, _FIELD)
     constraints = formulation.request.constraints
     present = [member.name for member in formulation.mandate.base.members]
+    present += [group.name for group in limits.groups] if (limits := formulation.mandate.limits) else []
     fields = [name for name in Constraints.model_fields if name != "relax"]
     known = [*present, *(each.name for each in formulation.terms.bands), *fields]
     if unknown := [name for name in names if name not in known]:

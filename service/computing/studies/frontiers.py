@@ -84,7 +84,7 @@ def _slips(study: FrontierRequest, safest: Formulation) -> list[Notice]:
 def _targets(safest: Formulation, reward: ExpectedReturn, count: int, context: Context) -> list[float]:
     """Up to the highest return that the constraints allow; if they allow any, to the best single asset's."""
     weights, base, mean = (
-        fit_formulation(safest, context)[0].solution.weights,
+        fit_formulation(safest, stage(context, 0, 1 / (count + 1)))[0].solution.weights,
         safest.mandate.base,
         reward.excess,
     )

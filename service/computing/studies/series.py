@@ -9,7 +9,7 @@ from service.computing.errors import Refusal
 from service.computing.portfolios.efforts import fit_formulation
 from service.computing.portfolios.formulation import Formulation
 from service.computing.portfolios.universe import listed
-from service.computing.studies.stages import placed
+from service.computing.studies.stages import placed, stage
 from solvers.fit import Fit
 from solvers.studies.trail import Trail
 
@@ -30,7 +30,8 @@ def fit_series(
         try:
             with placed(opening=f"At {name} {value:.6g}: "):
                 start = trail.guess(value, formulation.mandate) or trail.last
-                fit, report = fit_formulation(formulation, context, start)
+                own = stage(context, (done - 1) / len(values), done / len(values))
+                fit, report = fit_formulation(formulation, own, start)
         except Refusal as refusal:
             failures[f"{value:.6g}"] = refusal
             if (

@@ -9,9 +9,11 @@ from service.computing.errors import Refusal, too_large
 
 
 def stage(context: Context, start: float, end: float) -> Context:
-    """A context whose progress from 0 to 1 is the whole's from `start` to `end`."""
+    """A context whose progress from 0 to 1 is the whole's from `start` to `end`, and its time likewise."""
     return replace(
-        context, report_progress=lambda done: context.report_progress(start + done * (end - start))
+        context,
+        report_progress=lambda done: context.report_progress(start + done * (end - start)),
+        time_share=context.time_share * (end - start) / (1 - start) if start < end else context.time_share,
     )
 
 
