@@ -32,6 +32,8 @@ def upgrade(earlier: Path) -> str:
             before.kill()
         with Server(folder, workers=2, named_keys="desk:key") as after:
             after.client.headers["X-API-Key"] = "key"
+            path = f"/v1/batches/{batch}"
+            wait_for(lambda: after.client.get(path).json()["state"] == "finished", seconds=600, pause=0.5)
             found = [list(row["answer"]["weights"].values()) for row in after.batch_results(batch)]
             assert len(after.client.get("/v1/jobs?state=succeeded&limit=1000").json()["jobs"]) == 1_000
     np.testing.assert_allclose(found, weights, rtol=0, atol=1e-9)

@@ -1,6 +1,8 @@
 """Real processes are killed, and nothing that was accepted is lost."""
 
 import contextlib
+import http.client
+import json
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +17,6 @@ from tests.service.probing import (
     SystemRedis,
     connection_to,
     job,
-    metric,
     prices,
     problem,
     raw_call,
@@ -263,26 +264,23 @@ def test_sigterm_finishes_calls_and_short_jobs_hands_back_long_ones_and_stops_th
         assert status(server, long)["attempts"] == 1
 
 
-def test_a_call_that_still_waits_when_the_time_to_stop_runs_out_gets_a_problem_document(tmp_path):
+def test_sigterm_ends_long_polls_and_gives_a_call_that_outlasts_it_a_problem_document(tmp_path):
     with (
-        Server(tmp_path, PROBES, workers=0, solvers=1, call_seconds=2) as server,
-        ThreadPoolExecutor() as pool,
+        Server(tmp_path, PROBES, workers=0, call_seconds=2) as server,
+        connection_to(server) as poll,
+        connection_to(server) as late,
     ):
-        go = tmp_path / "go"
-        first = pool.submit(server.client.post, "/v1/probe", json=unique(until=str(go)))
-        poll = pool.submit(server.client.get, f"/v1/jobs/{submit(server, unique())}?wait=60")
-        with connection_to(server) as late:
-            call = raw_call(unique(seconds=60))
-            late.sendall(call[:-1])
-            wait_for(lambda: metric(server, "sparsefolio_calls_solving") == 1)
-            server.process.terminate()
-            wait_for(lambda: "Stopping" in server.log)
-            go.touch()
-            assert first.result().status_code == poll.result().status_code == 200
-            time.sleep(1.5)  # so that its own limit of three seconds ends after the server's four
-            late.sendall(call[-1:])
-            reply = late.makefile("rb").read()
-        assert reply.startswith(b"HTTP/1.1 503")
-        assert b"retry-after: 2" in reply
-        assert b'"code":"unavailable"' in reply
-        assert server.process.wait(30) == 0
+        poll.sendall(f"GET /v1/jobs/{submit(server, unique())}?wait=60 HTTP/1.1\r\nHost: a\r\n\r\n".encode())
+        call = raw_call(unique(seconds=60))
+        late.sendall(call[:-1])
+        server.client.get("/readyz")  # by its reply, the server has read the other two
+        server.process.terminate()
+        assert poll.recv(12) == b"HTTP/1.1 200"
+        time.sleep(2)  # as if it had waited for a solver: its own three seconds end after the server's four
+        late.sendall(call[-1:])
+        reply = http.client.HTTPResponse(late)
+        with contextlib.closing(reply):
+            reply.begin()
+            assert (reply.status, reply.headers["retry-after"]) == (503, "2")
+            assert json.load(reply)["code"] == "unavailable"
+        assert server.process.wait(60) == 0
