@@ -56,7 +56,7 @@ _PHRASES = {
         "constraints.relax": "may give way: {}",
     },
     "Trading": {
-        "current": "current weights: {}",
+        "current": "current weights: {share}",
         "account.shares": "positions: {}",
         "account.cash": "cash {}",
         "account.prices": "prices: {}",
@@ -73,9 +73,10 @@ _PHRASES = {
     },
     "Data": {
         "benchmark": "benchmark: {}",
-        "benchmark_weights": "benchmark weights: {}",
+        "benchmark_weights": "benchmark weights: {share}",
         "window": "fitted on {} rows",
         "step": "rebalanced every {} rows",
+        "exposure": "the book's profit and loss: {}",
         "holdout": "the last {share} also held out",
         "estimator.covariance": "covariance: {}",
         "periods_per_year": "{} periods a year",
@@ -129,7 +130,7 @@ def _parts(kind: str, settings: Settings) -> dict[str, list[str]]:
                 parts[heading].append(said(phrase, left.pop(f"{path}.*")) + own)
             elif path in left:
                 value = left.pop(path)
-                parts[heading].append(said(phrase, f"({value})" if _is_count(phrase, value) else value))
+                parts[heading].append(said(phrase, "by asset" if _is_count(phrase, value) else value))
     parts["Limits"] += _bands(left)
     if "risk_free" in left:
         parts["Other"].append(said("risk-free rate {rate}", left.pop("risk_free")))
@@ -181,7 +182,7 @@ def _bands(left: dict[str, Setting]) -> Iterator[str]:
                 is_weight = side != "max_holdings" and (field.startswith("sectors") or "assets" in rule)
                 terms.append(words.format(f"{100 * value:.6g}%" if is_weight else exact(value)))
             if isinstance(rule.get(side), str):
-                terms.append(f"{side} by name")
+                terms.append("with exceptions" if f"{side}.*" in rule else f"{side} by name")
         relative = " against the benchmark" if rule.get("relative") else ""
         yield f"{rule.get('name') or field}{relative}: {', '.join(terms) or 'no limit'}"
 

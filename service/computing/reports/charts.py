@@ -138,7 +138,8 @@ def bars(
     sizes = [0, *(value for one in series for value in one.values if value is not None)]
     low, high = min(sizes), 1.01 * max(sizes)  # plotly hides the text of a bar that reaches the edge
     room = (high - low) * text_pixels / max(plot_pixels - text_pixels, 2 * text_pixels)
-    scale = axis(title, unit, range=[low - room if low else 0, high if high or low else 1], nticks=5)
+    ticks = 5 if text_pixels < 60 else 3
+    scale = axis(title, unit, range=[low - room if low else 0, high if high or low else 1], nticks=ticks)
     return figure(
         traces, scale, named_rows(names), height, bargap=0.22, margin={"r": text_pixels + 8}, **layout
     )

@@ -31,7 +31,7 @@ def _name(bound: BindingConstraint) -> str:
 
 
 def _is_news(bound: BindingConstraint) -> bool:
-    return (bound.constraint, bound.side) != ("budget", "equal")
+    return (bound.constraint, bound.side) != ("budget", "equal") and bound.constraint != "objective.target"
 
 
 def limit_lines(answer: PortfolioAnswer, unit: Unit = PERCENT) -> list[str]:
@@ -41,20 +41,22 @@ def limit_lines(answer: PortfolioAnswer, unit: Unit = PERCENT) -> list[str]:
     lines = []
     for (name, side), bounds in rules.items():
         members = [member for bound in bounds for member in ([bound.label] if bound.label else bound.assets)]
-        state = (
-            "is fixed" if side == "equal" else f"is at its {side}imum" if bounds[0].label else "is reached"
-        )
+        state = "is fixed" if side == "equal" else f"is at its {side}imum"
+        if name.startswith(("min_", "max_")):
+            state = "is reached"
         if len({bound.value for bound in bounds}) == 1 and bounds[0].value is not None:
             state += f" ({_limit(bounds[0], units)})"
         if name == "long_only":
             lines.append("long_only keeps some assets at zero.")
+        elif name == "frozen":
+            lines.append(f"frozen keeps {listed(members, 5)} from trading.")
         else:
             lines.append(f"{name} {state} for {listed(members, 5)}." if members else f"{name} {state}.")
     loosened = [
         f"{each.constraint} gave way by {units.get(each.constraint, AMOUNT).write(each.by)}, as relax allows."
         for each in answer.relaxed
     ]
-    return loosened + _few(lines or ["None but the budget." if answer.binding else "None."])
+    return loosened + _few(lines, answer.binding)
 
 
 def limit_lines_of_points(points: Sequence[PortfolioAnswer]) -> list[str]:
@@ -62,7 +64,6 @@ def limit_lines_of_points(points: Sequence[PortfolioAnswer]) -> list[str]:
         name
         for point in points
         for name in dict.fromkeys(bound.constraint for bound in point.binding if _is_news(bound))
-        if name != "objective.target"
     )
     loosened = Counter(each.constraint for point in points for each in point.relaxed)
     lines = [
@@ -70,10 +71,12 @@ def limit_lines_of_points(points: Sequence[PortfolioAnswer]) -> list[str]:
         for verb, counts in (("gave way", loosened), ("binds", binding))
         for name, count in counts.most_common()
     ]
-    return _few(lines or ["None but the budget." if any(p.binding for p in points) else "None."])
+    return _few(lines, points[0].binding)
 
 
-def _few(lines: list[str]) -> list[str]:
+def _few(lines: list[str], binding: Sequence[BindingConstraint]) -> list[str]:
+    if not lines:
+        return ["None but the budget." if any(bound.constraint == "budget" for bound in binding) else "None."]
     rest = len(lines) - _MOST_LINES
     return [*lines[:_MOST_LINES], f"And {rest:,} more."] if rest > 1 else lines
 

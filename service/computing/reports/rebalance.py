@@ -48,7 +48,7 @@ def rebalance_report(answer: RebalanceAnswer) -> Report:
     report = one_portfolio("rebalance", answer, headline, panels)
     if not orders:
         return report
-    basis = f"{report.basis} They and the proof are for the new weights, before rounding to whole shares."
+    basis = f"{report.basis} The proof and any figures are for the weights before rounding to whole shares."
     return replace(report, ticket=_ticket(orders), basis=basis)
 
 

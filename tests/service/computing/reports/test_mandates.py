@@ -1,6 +1,7 @@
 """What a report says of the request, its limits, its proof, and the figures of a desk's mandate."""
 
 import base64
+import re
 
 import numpy as np
 import plotly.graph_objects as go
@@ -198,3 +199,13 @@ def test_an_answer_without_the_newer_fields_draws(kind):
     page = Page(render_report(kind, as_stored_earlier(answer_to(kind, KINDS[kind].example))))
     assert page.charts
     assert "What was asked" not in page.text
+
+
+def test_a_sparse_answer_names_its_count_limits_and_its_proved_gap():
+    sectors = [{"name": "industry", "labels": SECTORS * 4, "max_holdings": 1}]
+    limits = {"long_only": True, "sectors": sectors}
+    answer = answer_to("optimize", {"data": factor_data(NAMES), "constraints": limits})
+    page = Page(render_report("optimize", answer))
+    assert any(line.startswith("industry.max_holdings is at its maximum (1) for") for line in page.text)
+    said, gap = float(re.search(r"within ([\d.]+)%", after(page, "Proof"))[1]), answer["certificate"]["gap"]
+    assert gap <= said / 100 <= 1.1 * gap
