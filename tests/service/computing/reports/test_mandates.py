@@ -202,10 +202,11 @@ def test_an_answer_without_the_newer_fields_draws(kind):
 
 
 def test_a_sparse_answer_names_its_count_limits_and_its_proved_gap():
-    sectors = [{"name": "industry", "labels": SECTORS * 4, "max_holdings": 1}]
+    sectors = [{"name": "industry", "labels": SECTORS * 30, "max_holdings": 3}]
     limits = {"long_only": True, "sectors": sectors}
-    answer = answer_to("optimize", {"data": factor_data(NAMES), "constraints": limits})
-    page = Page(render_report("optimize", answer))
-    assert any(line.startswith("industry.max_holdings is at its maximum (1) for") for line in page.text)
+    data = factor_data([f"S{number}" for number in range(90)])
+    answer = answer_to("track", {"data": data, "benchmark_weights": 1 / 90, "constraints": limits})
+    page = Page(render_report("track", answer))
+    assert any(line.startswith("industry.max_holdings is at its maximum (3) for") for line in page.text)
     said, gap = float(re.search(r"within ([\d.]+)%", after(page, "Proof"))[1]), answer["certificate"]["gap"]
     assert gap <= said / 100 <= 1.1 * gap
