@@ -26,7 +26,7 @@ def solve_request(request: Request, context: Context) -> PortfolioAnswer:
         fit, report = fit_formulation(formulation, context)
         answer = build_answer(formulation, fit, report, context)
         answer.warnings += doubts_of_data(
-            formulation.market, fit.solution.weights.nonzero()[0], formulation.rests_on_covariance
+            formulation.market, fit.solution.weights, formulation.rests_on_covariance
         )
         answer.warnings += second_looks(formulation, fit, context)
         if holdout and isinstance(answer, TrackAnswer):

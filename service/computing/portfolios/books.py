@@ -55,14 +55,10 @@ class Book:
         return trades
 
 
-def frozen_holdings(request: RebalanceRequest) -> tuple[str, ...]:
-    """Those that may lack data. A name that the holdings do not have is more likely a slip."""
+def frozen_assets(request: RebalanceRequest) -> dict[str, bool]:
+    """Whether the holdings name each. One that neither they nor the data name is more likely a slip."""
     held = request.account.shares if request.account else request.current
-    names = dict.fromkeys(request.constraints.frozen)
-    known = request.data and request.data.assets
-    return tuple(
-        name for name in names if (isinstance(held, dict) and name in held) or (known and name in known)
-    )
+    return {name: isinstance(held, dict) and name in held for name in request.constraints.frozen}
 
 
 def read_book(request: RebalanceRequest, outlook: Outlook) -> Book:

@@ -20,6 +20,7 @@ _FEWEST_IN_A_TAIL = 5
 _MOST_INFLATION = 10
 _LEAST_CONTRAST = 200  # of variances; a short window alone sets stocks up to about this far apart
 _FEWEST_FROZEN = 10  # rows
+_LEAST_SHARE = 0.001  # of the book, for a stale price to matter
 _FEWEST_ENDED = 5  # rows; fewer may be a holiday
 
 
@@ -63,13 +64,14 @@ def constant_columns(market: Market) -> Iterator[Notice]:
         yield Notice(code="constant_column", message=message)
 
 
-def doubts_of_data(market: Market, held: Indices, uses_covariance: bool) -> Iterator[Notice]:
+def doubts_of_data(market: Market, weights: Vector, uses_covariance: bool) -> Iterator[Notice]:
     """A stale price matters only if the asset is held; an inflated variance is what keeps an asset out."""
     if not isinstance(market, ObservedMarket):
         return
-    yield from _frozen_prices(market, held)
+    sizes = np.abs(weights)
+    yield from _frozen_prices(market, (sizes > _LEAST_SHARE * sizes.sum()).nonzero()[0])
     if market.history.has_gaps:
-        yield from _ended(market, held)
+        yield from _ended(market, sizes.nonzero()[0])
     # A bad price inflates every variance, and has a warning of its own.
     if uses_covariance and all(notice.code != "extreme_returns" for notice in market.warnings):
         yield from _inflated_variances(market)

@@ -44,6 +44,6 @@ def estimate(request: EstimateRequest, context: Context) -> EstimateAnswer:
                 *outlook.notices,
                 *slips_of_unit(asked, outlook, None),
                 *constant_columns(market),
-                *doubts_of_data(market, np.arange(len(names)), True),
+                *doubts_of_data(market, np.ones(len(names)), True),
             ],
         )

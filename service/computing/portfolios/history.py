@@ -44,10 +44,12 @@ class History:
         return replace(self, universe=universe, returns=returns, benchmark=benchmark, dates=dates)
 
 
-def without_usable_data(table: Table, frozen: Sequence[str], missing: str) -> tuple[str, ...]:
-    """The frozen holdings whose gaps would get them refused or dropped, or would cost the last rows."""
-    columns, found = {name: column for column, name in enumerate(table.assets)} if frozen else {}, []
-    for name in frozen:
+def without_usable_data(table: Table, frozen: dict[str, bool], missing: str) -> tuple[str, ...]:
+    """The frozen assets that are held but absent, or whose gaps would drop them or cost the last rows."""
+    columns, found = {name: column for column, name in enumerate(table.assets)}, []
+    for name, is_held in frozen.items():
+        if name not in columns and not is_held:
+            continue
         gaps = np.isnan(table.values[:, columns[name]]) if name in columns else np.ones(1, dtype=bool)
         too_few = np.count_nonzero(~gaps) <= LEAST_VALUES and gaps.any()
         if {"drop_periods": gaps[-1], "use_available": too_few}.get(missing, gaps.any()):

@@ -15,7 +15,7 @@ from api_schemas.requests import (
 )
 from service.computing.context import Context
 from service.computing.errors import invalid_request
-from service.computing.portfolios.books import Book, frozen_holdings, read_book
+from service.computing.portfolios.books import Book, frozen_assets, read_book
 from service.computing.portfolios.goals import Aim, loss_aim, objective_aim, tracking_aim
 from service.computing.portfolios.market import (
     Market,
@@ -71,7 +71,7 @@ class Track:
 class Rebalance:
     def market(self, request: RebalanceRequest, context: Context) -> AssetMarket:
         if request.data:
-            return _market(request, context, frozen_holdings(request))
+            return _market(request, context, frozen_assets(request))
         return _named_by(
             request.objective, request.account.shares if request.account else request.current, context
         )
@@ -110,7 +110,7 @@ def kind_of(request: PortfolioRequest) -> Kind:
     return next(_KINDS[model] for model in type(request).__mro__ if model in _KINDS)
 
 
-def _market(request: MarketRequest, context: Context, frozen: tuple[str, ...] = ()) -> AssetMarket:
+def _market(request: MarketRequest, context: Context, frozen: dict[str, bool] | None = None) -> AssetMarket:
     if not request.data:
         raise invalid_request("data", "data: this field is required.")
     return load_market(

@@ -126,9 +126,10 @@ def load_market(
     benchmark: Benchmark | None,
     context: Context,
     year: float | None = None,
-    frozen: tuple[str, ...] = (),
+    frozen: dict[str, bool] | None = None,
 ) -> GivenMarket | ObservedMarket:
-    """`year` replaces the dates' periods in a year. `frozen` holdings are kept even if they have no data."""
+    """`year` replaces the dates' own. `frozen` assets need no data; it says which of them are held."""
+    frozen = frozen or {}
     stored = None if data.dataset is None else context.load_dataset(data.dataset)
     if isinstance(stored, RiskModel):
         market = stored_model(stored, data, context.limits)
@@ -147,7 +148,7 @@ def load_market(
     if estimator is not None:
         inert = Notice(code="option_inert", message="estimator has no effect, as the data is not a history.")
         market = replace(market, warnings=(*market.warnings, inert))
-    return market.with_idle(frozen)
+    return market.with_idle(tuple(name for name, is_held in frozen.items() if is_held))
 
 
 def _observed_market(
@@ -156,7 +157,7 @@ def _observed_market(
     estimator: Estimator,
     benchmark: Benchmark | None,
     year: float | None,
-    frozen: tuple[str, ...],
+    frozen: dict[str, bool],
     context: Context,
 ) -> ObservedMarket:
     def table() -> Table:

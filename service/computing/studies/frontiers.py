@@ -70,8 +70,8 @@ def trace_frontier(study: FrontierRequest, context: Context) -> FrontierAnswer:
                 replace(aimed, warnings=aimed.warnings[len(shared) :]), fit, report, context
             )
             points.append(FrontierPoint.model_construct(**vars(answer), target=target * unit))
-            held += fit.solution.weights != 0
-        warnings += doubts_of_data(market, held.nonzero()[0], safest.rests_on_covariance)
+            held += np.abs(fit.solution.weights)
+        warnings += doubts_of_data(market, held, safest.rests_on_covariance)
     return FrontierAnswer(points=points, tuning=tuning, warnings=warnings)
 
 

@@ -69,10 +69,10 @@ def trace_path(study: PathRequest, context: Context) -> PathAnswer:
         holdout, points, held = Holdout.of(formulation, context), [], np.zeros(formulation.mandate.base.size)
         for strength, here, fit, report in fits:
             points.append(point := _point(study.kind, strength, here, fit, report, context))
-            held += fit.solution.weights != 0
+            held += np.abs(fit.solution.weights)
             if holdout and isinstance(point, TrackPoint):
                 point.tracking_out_of_sample = holdout.tracking(_at(holdout.earlier, strength), context)
-        warnings += doubts_of_data(formulation.market, held.nonzero()[0], formulation.rests_on_covariance)
+        warnings += doubts_of_data(formulation.market, held, formulation.rests_on_covariance)
         assert study.request.penalty
         answer = PathAnswer(
             kind=study.kind,

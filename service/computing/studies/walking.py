@@ -147,7 +147,7 @@ class Walk:
             fit = fit_mandate(formulation.mandate, effort_for(formulation, context), start)
         weights = fit.solution.weights
         self._last = replace(fit.solution, weights=universe.spread(weights))
-        doubts = doubts_of_data(market, weights.nonzero()[0], formulation.rests_on_covariance)
+        doubts = doubts_of_data(market, weights, formulation.rests_on_covariance)
         for notice in (
             *formulation.warnings,
             *doubts,

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from service.computing.context import Context
+from service.computing.table import Table
 from tests.asking import ask, codes, refusal, weights_of
 
 LONG_ONLY = {"long_only": True}
@@ -81,6 +83,18 @@ def test_a_halted_holding_is_kept_at_its_last_price_and_counts_in_the_budget(sam
     assert weights_of(answer) == pytest.approx([0.25, *weights_of(others)])
     assert "asset_0" not in [order.asset for order in answer.orders.orders]
     assert codes(answer) == ["frozen_without_data"]
+
+
+def test_a_halted_holding_is_found_in_a_stored_history_whatever_form_the_holdings_have(sample):
+    returns = sample.returns[:, :3].copy()
+    returns[-9:, 2] = np.nan
+    table = Table("returns", ("A", "B", "C"), None, returns)
+    context, request = Context(load_dataset=lambda _: table), {"data": {"dataset": "x"}, "current": 1 / 3}
+    assert ask("rebalance", context, **request, constraints={"frozen": ["C"]}).weights["C"] == 1 / 3
+    assert (
+        "Did you mean C?"
+        in refusal("rebalance", context, **request, constraints={"frozen": ["C", "c"]}).detail
+    )
 
 
 def test_a_gap_error_names_each_asset_and_the_way_to_keep_a_halted_one(data):
