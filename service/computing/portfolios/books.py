@@ -42,6 +42,11 @@ class Book:
         """An account's charge for each order, as a fraction of its value."""
         return self.dealing.fee / self.dealing.value if self.dealing else 0.0
 
+    @property
+    def has_costs(self) -> bool:
+        rates = self.buy, self.sell, self.impact, self.power_impact, self.fixed
+        return self.fee > 0 or any(each.any() for each in rates)
+
     def costs(self, trades: Vector) -> Vector:
         linear = self.buy * np.maximum(trades, 0) - self.sell * np.minimum(trades, 0)
         impact = self.impact * trades**2 + self.power_impact * np.abs(trades) ** 1.5

@@ -33,7 +33,7 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
             return fit_mandate(freed, Effort(deadline=context.deadline), fit.solution).solution.weights
         return weights
 
-    if book and (book.costs(np.ones(len(book.current))).any() or book.sell.any()):
+    if book and book.has_costs:
         trades = formulation.market.universe.spread(weights) - book.current
         turnover, least = float(np.abs(trades).sum()), _WORTH_TELLING * float(np.abs(weights).sum())
         # Spare cash and market impact leave a little trading, which is suspect only at the default horizon.

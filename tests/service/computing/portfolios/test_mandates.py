@@ -4,10 +4,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from api_schemas.data import Data
+from service.computing.context import Context
 from service.computing.errors import Refusal
+from service.computing.table import RiskModel
 from tests.asking import ask, codes, refusal, weights_of
 from tests.oracle import minimise, sorted_l1
-from tests.service.computing.portfolios.mandates import SECTORS, SIZE, Desk
+from tests.service.computing.portfolios.mandates import ROWS, SECTORS, SIZE, Desk
 
 
 def solved(request):
@@ -143,6 +146,34 @@ def test_exposures_stand_beside_their_limits_and_the_variance_is_split():
     assert answer.exposures[0].max == given["sectors"][0]["max"]
     assert answer.variance.specific == pytest.approx(0.0016 * weights @ weights)
     assert answer.variance.factors + answer.variance.specific == pytest.approx(answer.metrics.volatility**2)
+
+
+def test_a_hedges_tail_and_limits_follow_its_probabilities():
+    desk = Desk(1)
+    chances, exposure = desk.rng.dirichlet(np.ones(ROWS)), 1e4 * desk.returns[:, :3].sum(axis=1)
+    scenarios, w, edge = desk.returns[:, 1:], cp.Variable(SIZE - 1), cp.Variable()
+    profits = exposure / 1e4 + scenarios @ w
+    spread = cp.norm(cp.multiply(np.sqrt(chances), profits - chances @ profits))
+    best = least(edge + chances @ cp.pos(-profits - edge) / 0.2, [spread <= 0.045, chances @ profits >= 0.01])
+    answer = ask(
+        "hedge",
+        data={"scenarios": scenarios},
+        exposure=exposure.tolist(),
+        probabilities=chances.tolist(),
+        loss={"type": "cvar"},
+        confidence=0.8,
+        constraints={"max_volatility": 450, "min_return": 100},
+    )
+    assert (answer.objective, answer.after.cvar) == pytest.approx((1e4 * best, 1e4 * best))
+
+
+def test_a_stored_model_gives_what_the_same_one_gives_when_sent():
+    request = Desk(0).request | {"objective": {"type": "max_return"}}
+    request["constraints"] = {"max_tracking_error": 0.01, "factors": {"max": 0.01, "relative": True}}
+    model = RiskModel(Data(factor_model=request["data"]["factor_model"], mean=0))
+    stored = {"data": {"dataset": "x", "mean": request["data"]["mean"]}}
+    answer = ask("rebalance", Context(load_dataset=lambda _: model), **request | stored)
+    assert answer.weights == ask("rebalance", **request).weights
 
 
 @pytest.mark.parametrize(

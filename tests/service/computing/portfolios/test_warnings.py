@@ -87,6 +87,7 @@ def test_books_in_currency_and_leveraged_books_are_ordinary(data, fields):
         {"current": EVEN, "costs": {"buy": 0.001, "sell": 0.001}},
         {"current": 0.083, "costs": {"buy": 0.001, "sell": 0.001}},
         {"current": EVEN, "costs": {"power_impact": 0.05}},
+        {"account": {"shares": 20, "prices": 50, "fee": 5}},
     ],
 )
 def test_costs_that_swamp_every_gain_point_to_the_horizon(data, fields):
