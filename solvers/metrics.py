@@ -8,6 +8,12 @@ import numpy as np
 from solvers.arrays import Vector
 from solvers.quadratic import Quadratic
 
+_ROUNDING = 1e-13  # of a return that was worked out from prices, or of weights that add up to 1
+
+
+def varies(returns: Vector) -> bool:
+    return bool(np.ptp(returns) > _ROUNDING)
+
 
 def ratio(top: float, bottom: float) -> float | None:
     quotient = top / bottom if bottom else math.inf
@@ -22,11 +28,15 @@ class Risk:
     risk_diversification: float | None
 
 
-def risk_of(weights: Vector, covariance: Quadratic) -> Risk:
+def risk_of(weights: Vector, covariance: Quadratic, against: Vector | None = None) -> Risk:
+    """Of the weights, less those that they are measured `against`."""
+    gross = float(np.abs(weights).sum())
+    weights = weights if against is None else weights - against
     parts = weights * covariance.times(weights)
     variance, deviations = float(parts.sum()), np.sqrt(covariance.diagonal)
-    # Below this the variance is the rounding error of its own sum.
-    if variance <= 1e-15 * float(deviations @ np.abs(weights)) ** 2:
+    undiversified = float(deviations @ np.abs(weights))
+    # Below these the variance is the rounding error of its own sum, or of the weights.
+    if variance <= 1e-15 * undiversified**2 or undiversified <= _ROUNDING * gross * deviations.mean():
         return Risk(0.0, None, None, None)
     volatility, shares = math.sqrt(variance), parts / variance
     return Risk(
@@ -55,9 +65,9 @@ class TrackingFigures:
 def tracking_figures(portfolio: Vector, benchmark: Vector) -> TrackingFigures:
     differences = portfolio - benchmark
     mean = float(differences.mean())
-    volatility = float(differences.std(ddof=1)) if len(differences) > 1 else None
-    ours, theirs = portfolio - portfolio.mean(), benchmark - benchmark.mean()
-    cross, spread = float(ours @ theirs), float(theirs @ theirs) * bool(np.ptp(benchmark))
+    volatility = float(differences.std(ddof=1)) * varies(differences) if len(differences) > 1 else None
+    ours, theirs = ((each - each.mean()) * varies(each) for each in (portfolio, benchmark))
+    cross, spread = float(ours @ theirs), float(theirs @ theirs)
     unexplained = ratio(float(differences @ differences), spread)
     return TrackingFigures(
         mean,
@@ -73,9 +83,8 @@ def forecast_tracking(
     weights: Vector, benchmark: Vector, covariance: Quadratic, lead: float
 ) -> TrackingFigures:
     """The same figures as a covariance foresees them; `lead` is the expected difference."""
-    error, ours, theirs = (
-        risk_of(each, covariance).volatility for each in (weights - benchmark, weights, benchmark)
-    )
+    error = risk_of(weights, covariance, benchmark).volatility
+    ours, theirs = (risk_of(each, covariance).volatility for each in (weights, benchmark))
     cross, unexplained = float(weights @ covariance.times(benchmark)), ratio(error**2 + lead**2, theirs**2)
     explained = None if unexplained is None else 1 - unexplained
     return TrackingFigures(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Vector
-from solvers.metrics import ratio
+from solvers.metrics import ratio, varies
 from solvers.risks import tail_figures, tail_shares
 
 
@@ -23,7 +23,7 @@ class Figures:
 
 def figures_of(returns: Vector, risk_free: float, confidence: float = 0.95) -> Figures:
     mean = float(returns.mean())
-    volatility = float(returns.std(ddof=1)) * bool(np.ptp(returns)) if len(returns) > 1 else None
+    volatility = float(returns.std(ddof=1)) * varies(returns) if len(returns) > 1 else None
     total, drawdown = -1.0, 1.0
     if returns.min() > -1:
         growth = np.append(0, np.log1p(returns).cumsum())

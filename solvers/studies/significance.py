@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Vector
+from solvers.metrics import varies
 
 _FEWEST_PERIODS = 10
 
@@ -23,7 +24,7 @@ class Outcome:
 
 def sharpe_test(first: Vector, second: Vector) -> Outcome | None:
     """Ledoit and Wolf (2008), on excess returns."""
-    if not (np.ptp(first) and np.ptp(second)):
+    if not (varies(first) and varies(second)):
         return None
     ratios, influences = [], []
     for returns in (first, second):
@@ -35,7 +36,7 @@ def sharpe_test(first: Vector, second: Vector) -> Outcome | None:
 
 def variance_test(first: Vector, second: Vector) -> Outcome | None:
     """Ledoit and Wolf (2011), on the logarithms of the variances."""
-    if not (np.ptp(first) and np.ptp(second)):
+    if not (varies(first) and varies(second)):
         return None
     difference = math.log(first.var()) - math.log(second.var())
     return _outcome(difference, _standardised(first) ** 2, _standardised(second) ** 2, moments=4)

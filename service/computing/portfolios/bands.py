@@ -74,16 +74,7 @@ def read_bands(constraints: Constraints, outlook: Outlook, limits: Limits) -> li
         min(limits.max_linear_constraints, limits.max_cells // (10 * assets)),
         "sectors",
     )
-    named = [row.name for row in constraints.linear if row.name]
-    require_distinct(named, "constraints.linear")
-    require_distinct(
-        [*named, *(rule.name for rule in constraints.sectors if rule.name)],
-        "constraints.sectors",
-    )
-    for place, rule in enumerate(constraints.sectors):
-        if rule.name != "sectors" and rule.name in Constraints.model_fields:
-            field = f"constraints.sectors.{place}.name"
-            raise invalid_request(field, f"{field} is {rule.name}, which is another constraint. Rename it.")
+    _require_clear_names(constraints)
     bands = []
     if (budget := constraints.budget) is not None:
         bands.append(Bands.of_row("budget", "budget", np.ones(size), budget, budget))
@@ -97,6 +88,20 @@ def read_bands(constraints: Constraints, outlook: Outlook, limits: Limits) -> li
         reward = outlook.expected_return("constraints.min_return")
         bands.append(Bands.of_return("min_return", reward, least, math.inf, outlook.rates.of_return))
     return bands
+
+
+def _require_clear_names(constraints: Constraints) -> None:
+    rows = [row.name for row in constraints.linear if row.name]
+    sectors = [rule.name for rule in constraints.sectors if rule.name]
+    require_distinct(rows, "constraints.linear")
+    require_distinct(rows + sectors, "constraints.sectors")
+    for field, names in ("linear", rows), ("sectors", sectors):
+        for name in set(names) & set(constraints.relax) & set(Constraints.model_fields) - {field}:
+            if getattr(constraints, name) not in (None, [], False):
+                detail = (
+                    f"relax names {name}, which is both a field and an entry of {field}. Rename the entry."
+                )
+                raise invalid_request(f"constraints.{field}", detail)
 
 
 def _require_few(count: int, most: int, field: str) -> None:

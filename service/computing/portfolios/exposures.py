@@ -36,7 +36,7 @@ def _lead(weights: Vector, benchmark: Vector, outlook: Outlook) -> float | None:
 def active_of(weights: Vector, outlook: Outlook) -> Active | None:
     if (benchmark := outlook.benchmark_weights) is None:
         return None
-    error = risk.volatility if (risk := outlook.risk_of(weights - benchmark)) else None
+    error = risk.volatility if (risk := outlook.risk_of(weights, benchmark)) else None
     return Active(
         tracking_error=error,
         annualized_tracking_error=yearly(error, outlook.rates.year, 0.5),

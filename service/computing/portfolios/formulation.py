@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from api_schemas.answers import Relaxed
 from api_schemas.base import Notice
+from api_schemas.objectives import HierarchicalRiskParity, RiskParity
 from api_schemas.requests import HedgeRequest, OptimizeRequest, RebalanceRequest, TrackRequest
 from service.computing.context import Context
 from service.computing.portfolios.books import Book
@@ -42,7 +43,8 @@ class Formulation:
 
     @property
     def rests_on_covariance(self) -> bool:
-        is_risk_baseline = "risk_parity" in getattr(getattr(self.request, "objective", None), "type", "")
+        objective = getattr(self.request, "objective", None)
+        is_risk_baseline = isinstance(objective, RiskParity | HierarchicalRiskParity)
         weighs_variance = self.aim.score in ("variance", "utility", "sharpe") and self.aim.risk_aversion > 0
         return weighs_variance or is_risk_baseline or bool(self.mandate.base.deviations)
 

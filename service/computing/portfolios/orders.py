@@ -185,11 +185,12 @@ def _broken_limits(formulation: Formulation, after: Vector) -> list[str]:
     base, kept = formulation.mandate.base, after[formulation.market.universe.kept]
     (lower, upper), values, broken = base.limit_ends, base.limit_values(kept), []
     margins = _TOLERANCE * row_sizes(base) * max(float(np.abs(kept).sum()), 1)
-    for limit in ((values < lower - margins) | (values > upper + margins)).nonzero()[0].tolist():
+    is_broken = (values < lower - margins) | (values > upper + margins)
+    if formulation.request.constraints.budget is not None:
+        is_broken[0] = False  # lots cannot meet it exactly, and cash_left shows by how much
+    for limit in is_broken.nonzero()[0].tolist():
         term, is_over = formulation.terms.of_limit(limit), values[limit] > upper[limit]
-        # What falls short of the budget is in cash_left and cost.
-        if is_over or limit or formulation.request.constraints.budget is None:
-            value, end = term.given(np.array([values[limit], (upper if is_over else lower)[limit]]))
-            name = f"{term.name} for {term.label}" if term.label else term.name
-            broken.append(f"{name} is {value:.6g}, {'over' if is_over else 'under'} {end:.6g}")
+        value, end = term.given(np.array([values[limit], (upper if is_over else lower)[limit]]))
+        name = f"{term.name} for {term.label}" if term.label else term.name
+        broken.append(f"{name} is {value:.6g}, {'over' if is_over else 'under'} {end:.6g}")
     return broken

@@ -58,8 +58,8 @@ class Outlook:
     def tail(self, field: str, relative: bool) -> Tail:
         raise NotImplementedError
 
-    def risk_of(self, weights: Vector) -> Risk | None:
-        return risk_of(weights, self.covariance) if self.covariance else None
+    def risk_of(self, weights: Vector, against: Vector | None = None) -> Risk | None:
+        return risk_of(weights, self.covariance, against) if self.covariance else None
 
     def benchmark(self, field: str) -> Vector:
         if self.benchmark_weights is None:

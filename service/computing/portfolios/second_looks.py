@@ -1,6 +1,6 @@
 """Warnings of an answer that is optimal, and yet does nothing, or less than it could."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,12 +11,14 @@ from api_schemas.base import Notice
 from api_schemas.requests import HedgeRequest
 from service.computing.context import Context
 from service.computing.portfolios.bands import TARGET_ROW
+from service.computing.portfolios.books import Book
 from service.computing.portfolios.formulation import Formulation
 from solvers.arrays import Vector
 from solvers.effort import Effort
 from solvers.failures import SolverFailure
 from solvers.fit import Fit
 from solvers.goals import Nearest, TailGoal
+from solvers.holdings.limits import CountLimits
 from solvers.mandate import Mandate, fit_mandate
 from solvers.problem import Problem
 
@@ -33,18 +35,9 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
             return fit_mandate(freed, Effort(deadline=context.deadline), fit.solution).solution.weights
         return weights
 
-    if book and book.has_costs:
-        trades = formulation.market.universe.spread(weights) - book.current
-        turnover, least = float(np.abs(trades).sum()), _WORTH_TELLING * float(np.abs(weights).sum())
-        # Spare cash and market impact leave a little trading, which is suspect only at the default horizon.
-        if turnover <= least * (1 if book.horizon == 1 else 1e-9):
-            free = replace(mandate.base.constraints_alone(), hinges=mandate.base.hinges)
-            wanted = float(np.abs(optimum_on(free) - weights).sum())
-            if wanted > max(least, 20 * turnover):
-                yield nothing_traded(
-                    book.horizon, f" The turnover is {turnover:.2g}; without costs, {wanted:.3g}."
-                )
-                return
+    if book and (unmade := _trades_that_costs_stop(formulation, book, weights, optimum_on)):
+        yield nothing_traded(book.horizon, f" Without costs the turnover would be {unmade:.3g}.")
+        return
     if not weights.any():
         yield from _empty(formulation)
     objective = getattr(formulation.request, "objective", None)
@@ -55,6 +48,25 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
             yield from _dominated(
                 formulation, objective, weights, optimum_on(mandate.base.with_limit_ends(lower, opened))
             )
+
+
+def _trades_that_costs_stop(
+    formulation: Formulation, book: Book, weights: Vector, optimum_on: Callable[[Problem], Vector]
+) -> float:
+    """Their turnover, if next to nothing is traded; else 0."""
+    base, limits = formulation.mandate.base, formulation.mandate.limits or CountLimits()
+    turnover = float(np.abs(formulation.market.universe.spread(weights) - book.current).sum())
+    least = _WORTH_TELLING * float(np.abs(weights).sum())
+    # Spare cash and market impact leave a little trading, which is suspect only at the default horizon.
+    if (
+        not book.has_costs
+        or limits.max_trades in (0, 1)
+        or turnover > least * (1 if book.horizon == 1 else 1e-9)
+    ):
+        return 0.0
+    sizes = np.abs(optimum_on(replace(base.constraints_alone(), hinges=base.hinges)) - weights)
+    wanted = float(sizes[sizes >= limits.min_trade].sum())
+    return wanted if wanted > max(least, 20 * turnover) else 0.0
 
 
 def nothing_traded(horizon: float, detail: str = "") -> Notice:

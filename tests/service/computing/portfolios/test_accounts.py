@@ -62,6 +62,14 @@ def test_a_sell_off_sells_exactly_what_is_held():
     assert (sale.shares, sale.shares_after, purchase.shares) == (-900.125, 0, 4200)
 
 
+@pytest.mark.parametrize("budget", [0.9, 0.95, 0.98])
+def test_a_cash_buffer_is_kept_to_within_a_few_lots_and_gets_no_warning(data, budget):
+    account = {"shares": {}, "cash": 1e5, "prices": np.linspace(20, 130, 12).tolist()}
+    answer = ask("rebalance", data=data, account=account, constraints={"budget": budget})
+    assert answer.orders.cash_left == pytest.approx(1e5 * (1 - budget), abs=300)
+    assert codes(answer) == []
+
+
 def test_prices_that_are_left_out_come_from_the_last_row(sample):
     prices = 50 * np.cumprod(1 + sample.returns, axis=0)
     account = {"shares": {}, "cash": 1e6, "prices": {"asset_1": 77}}

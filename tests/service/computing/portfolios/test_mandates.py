@@ -184,7 +184,10 @@ def test_a_stored_model_gives_what_the_same_one_gives_when_sent():
             "Did you mean Tech?",
         ),
         ({"constraints": {"factors": {"max": {"factr_1": 1}}}}, "Did you mean factor_1?"),
-        ({"constraints": {"sectors": [{"name": "budget", "labels": ["x"] * SIZE}]}}, "Rename it"),
+        (
+            {"constraints": {"sectors": [{"name": "budget", "labels": ["x"] * SIZE}], "relax": ["budget"]}},
+            "Rename",
+        ),
         ({"constraints": {"relax": ["max_turnovr"]}}, "did you mean max_turnover?"),
         ({"benchmark_weights": {"asset_0": 0.5, "GONE": 0.5}}, "GONE"),
         ({"benchmark_weights": None, "constraints": {"max_active_weight": 0.1}}, "needs benchmark_weights"),

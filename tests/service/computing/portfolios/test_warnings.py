@@ -99,6 +99,12 @@ def test_holdings_that_are_best_already_need_no_warning(data):
     assert codes(ask("rebalance", data=data, current=best, costs={"buy": 0.001})) == []
 
 
+@pytest.mark.parametrize("constraints", [{"max_trades": 1}, {"min_trade": 0.9}, {"max_turnover": 0}])
+def test_costs_are_not_blamed_for_what_a_limit_stops(data, constraints):
+    request = {"data": data, "current": EVEN, "costs": {"buy": 1e-7}, "constraints": constraints}
+    assert codes(ask("rebalance", **request)) == []
+
+
 def test_a_target_below_the_safest_portfolios_is_dominated(data):
     safest = ask("optimize", data=data).metrics.expected_return
 
@@ -121,6 +127,20 @@ def test_a_constant_column_is_riskless_and_has_no_ratio(data, estimator):
     answer = ask("optimize", data=data, estimator={"covariance": estimator}, constraints=LONG_ONLY)
     assert weights_of(answer)[3] == pytest.approx(1)
     assert (answer.metrics.sharpe, codes(answer)) == (None, ["constant_column"])
+
+
+def test_rounding_noise_is_no_volatility(data):
+    data["returns"][:, 3] = 1e-4
+    prices = {"prices": np.cumprod(1 + data["returns"], axis=0)}
+    for objective in "min_variance", "min_cvar":
+        figures = ask("optimize", data=prices, objective={"type": objective}).metrics
+        assert (figures.volatility, figures.sharpe) == (0, None)
+    strategies = {"cash": {"kind": "optimize", "request": {}}}
+    study = ask("backtest", data=prices, window=100, step=10, strategies=strategies)
+    assert study.strategies["cash"].metrics.sharpe is None
+    assert ask("track", data=prices, benchmark="asset_3").tracking.beta is None
+    clone = ask("track", data=data, benchmark_weights=(np.arange(12) / 66).tolist())
+    assert (clone.active.tracking_error, clone.tracking.information_ratio) == (0, None)
 
 
 def test_a_price_that_stood_still_is_told_from_one_that_trades_thinly(data):
