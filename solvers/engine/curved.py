@@ -115,7 +115,8 @@ class _Search:
             values, most = problem.limit_values(point.weights), problem.limit_ends[1]
             cuts = [*cuts, *(each for each in planes if values[each[0]] > _FAR_OUTSIDE * most[each[0]])]
             cuts = cuts[-_MOST_PLANES:]
-            point, thresholds = model.read(found)
+            moved, thresholds = model.read(found)
+            point = replace(moved, last_move=moved.weights - point.weights)
             prices = np.where(point.multipliers > 0, np.maximum(point.multipliers, prices / 10), prices / 30)
             prices = np.maximum(prices, 1e-9 * natural)
             best = attempt.best

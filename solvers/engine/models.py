@@ -30,6 +30,7 @@ class Point:
     weights: Vector
     multipliers: Vector
     chances: tuple[Vector, ...] = ()
+    last_move: Vector | float = np.inf
 
 
 def tangent_planes(problem: Problem, weights: Vector) -> list[Plane]:
@@ -53,10 +54,10 @@ def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector) -> 
     if trading and trading.power is not None:
         average = max(float(np.abs(point.weights).sum()), scales.width) / problem.size or 1.0
         trades = _likely_trades(problem, point, trading.power, quadratic.diagonal)
-        sizes = np.where(
-            trades == 0, _IDLE_TRADE * average, np.maximum(np.abs(trades), _LEAST_TRADE * average)
-        )
-        curvature = 0.75 * trading.power / np.sqrt(sizes)
+        least, is_idle = _LEAST_TRADE * average, point.weights == trading.current
+        sizes = np.where(trades == 0, _IDLE_TRADE * average, np.maximum(np.abs(trades), least))
+        # From the kink, the secant to the likely trade is exact both there and if nothing trades after all.
+        curvature, trades = np.where(is_idle, 1.5, 0.75) * trading.power / np.sqrt(sizes), trades * ~is_idle
         slopes = np.copysign(1.5 * trading.power * np.sqrt(np.abs(trades)), trades)
         quadratic, trading = quadratic.shifted(curvature), replace(trading, power=None)
         linear = linear + curvature * (trading.current + trades) - slopes
@@ -76,8 +77,8 @@ def _likely_trades(problem: Problem, point: Point, power: Vector, diagonal: Vect
     )
     likely = np.copysign(np.minimum(roots, 1e100) ** 2, wanted) * (power > 0)
     onward = np.clip(likely, np.minimum(4 * trades, 0), np.maximum(4 * trades, 0))
-    onward[trades == 0] = likely[trades == 0]
-    return np.asarray(onward)
+    is_held = np.abs(point.last_move) < 1e-3 * np.abs(trades)  # by the constraints, whatever its force
+    return np.where(trades == 0, likely, np.where(is_held, trades, onward))
 
 
 class Model:

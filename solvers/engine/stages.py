@@ -66,14 +66,15 @@ def _search(attempt: Attempt, start: Solution | None) -> None:
 def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bool) -> bool:
     """Each stage is slower and surer than the last. From nothing, Newton cannot guess SLOPE's order."""
     problem = attempt.problem
-    suits_interior = isinstance(problem.quadratic, LowRank) and not problem.slope
+    suits_interior = isinstance(problem.quadratic, LowRank)
     is_mandate = suits_interior and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
     if (warm or not (problem.slope or is_mandate)) and newton(attempt, weights, multipliers, 3, warm):
         return True
-    if suits_interior:
+    if is_mandate or (suits_interior and not problem.slope):
         for found in interior_estimates(attempt, weights):
-            if newton(attempt, found.weights, found.multipliers, 1, True):
+            if newton(attempt, found.weights, found.multipliers, 3 if problem.slope else 1, True):
                 return True
+            weights, multipliers = found.weights, found.multipliers
     estimate = weights, multipliers
     for estimate in estimates(attempt, weights, multipliers):
         if newton(attempt, *estimate, patience=2):

@@ -18,6 +18,7 @@ from solvers.engine.scenarios import Scenarios
 
 _MOST_STEPS = 80
 _FIRST_GAP, _TIGHTEN, _LAST_GAP = float(os.environ.get("G", 1e-5)), 100, 1e-14  # of the first complementarity
+_SLOPE_GAP = 1e-3  # an order shows later than a pattern
 _FEASIBLE_ENOUGH = 1e-3
 
 
@@ -37,7 +38,11 @@ def interior_estimates(
     program = Program(attempt.problem, attempt.scales, scenarios)
     if not program.with_right.stop:
         return
-    iterate, wanted, stalls = Iterate(program, weights), first_gap, 0
+    iterate, wanted, stalls = (
+        Iterate(program, weights),
+        first_gap * (_SLOPE_GAP if program.problem.slope else 1),
+        0,
+    )
     for _ in range(_MOST_STEPS):
         attempt.count()
         try:

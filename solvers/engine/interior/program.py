@@ -134,13 +134,19 @@ class Program:
         constant += float(tail.shares[scenarios.edge] @ tail.target[scenarios.edge] - linear @ pieces.offsets)
         self.constants[at] = tail.scale * constant
 
-    def costs_as_ranked(self, values: Vector) -> Vector:
-        """With SLOPE as the LASSO that it is while these weights keep their order."""
+    def ranked(self, values: Vector, moves: Vector) -> tuple[Vector, Vector]:
+        """SLOPE's slope on each piece while the weights keep their order, and its curvature over such moves.
+
+        The curvature is a secant: what a weight's lambda gains from the weights that it would pass.
+        """
         assert self.problem.slope
-        lambdas, rates = self.problem.slope.lambdas, np.zeros(len(values))
-        rates[np.argsort(-np.abs(values[: len(lambdas)]))] = lambdas
-        costs: Vector = self.costs + self.signs * rates.take(self.pieces.owner)
-        return costs
+        lambdas = self.problem.slope.lambdas[::-1]
+        sizes, rates, curvature = np.abs(values[: len(lambdas)]), *np.zeros((2, len(values)))
+        order = sizes.argsort()
+        sizes, reach = sizes[order], moves[order] + 1e-300
+        highest, lowest = sizes.searchsorted(sizes + reach, "right") - 1, sizes.searchsorted(sizes - reach)
+        rates[order], curvature[order] = lambdas, (lambdas[highest] - lambdas[lowest]) / (2 * reach)
+        return self.signs * rates.take(self.pieces.owner), curvature.take(self.pieces.owner)
 
     def limit_equations(self, positions: Vector, weights: Vector) -> tuple[Vector, Matrix]:
         """The residuals, and their gradients."""

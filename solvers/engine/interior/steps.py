@@ -8,7 +8,7 @@ from solvers.engine.interior.start import starting_point
 
 _TO_THE_BOUNDARY = 0.995
 _FAR = 1e7
-_RANKED_UNTIL = 1e-3  # of the first complementarity
+_SLOPE_CENTRING = 0.15
 _REGULARISATION = 1e-10  # of a position's first stiffness; it only damps the steps
 
 
@@ -28,8 +28,8 @@ class Iterate:
         owners = pieces.owner[self.right]
         self.limit_pairs = self.split + (owners >= program.first_limit).nonzero()[0]
         self.prices = self.duals[self.limit_pairs]  # the limits' multipliers
-        self.costs = program.costs
         self.first_size = float(np.abs(self.positions[pieces.owner < len(weights)]).max(initial=0))
+        self.last_moves = np.sqrt(self.gap / stiffness)
         self.infeasibility = 1.0  # the share of the first residuals that is left
 
     @property
@@ -46,10 +46,12 @@ class Iterate:
         self.values = values = pieces.totals(positions)
         rows, forces = program.system.values_and_forces(values[:first_row], self.multipliers)
         self.row_residuals = rows - values[first_row:first_limit]
-        if program.problem.slope and self.gap > _RANKED_UNTIL * self.first_gap:
-            self.costs = program.costs_as_ranked(values)
-        gradient = self._by_piece(forces, self.multipliers) + self.costs + program.curvature * positions
         stiffness, prices = self.least_stiffness.copy(), [1.0]
+        gradient = self._by_piece(forces, self.multipliers) + program.costs + program.curvature * positions
+        if program.problem.slope:
+            rates, curvature = program.ranked(values, pieces.added_up(np.abs(self.last_moves)))
+            gradient += rates
+            stiffness += curvature
         if program.impact:
             power, trades = program.impact[0], positions - program.impact[1]
             roots = np.sqrt(np.abs(trades)) + 1e-150
@@ -105,6 +107,8 @@ class Iterate:
         reached = (1 - dual) * total + (primal - dual - primal * dual) * first
         reached -= primal * dual * second.dot(shrinkage)
         centring = min(max(reached / total, 1e-3), 1) ** 3
+        if self.program.problem.slope:  # the order needs some steps to settle
+            centring = max(centring, _SLOPE_CENTRING)
         wanted = (centring * self.gap + second * (1 + shrinkage)) / slacks
         descent = self.descent.copy()
         descent[self.left] += wanted[: self.split]
@@ -117,7 +121,8 @@ class Iterate:
         dual = 1 / max((1 - growth.min()) / _TO_THE_BOUNDARY, 1)
         if self.program.curved:
             primal = dual = min(primal, dual)
-        self.positions += primal * moves
+        self.last_moves = primal * moves
+        self.positions += self.last_moves
         slacks += primal * changes
         duals *= dual * growth + (1 - dual)
         self.multipliers += dual * multipliers
