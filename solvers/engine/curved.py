@@ -27,7 +27,7 @@ _STEPS_BEFORE_PROOF = 10  # without a feasible point
 _STEPS_WITHOUT_GAIN = 3
 _MODEL_TOLERANCE = 1e-6  # only the problem's own certificate counts
 _FAR_OUTSIDE, _MOST_PLANES = 1.001, 20  # a plane from so far beyond its cap is kept as a cut
-_FIRST_GAP = 1e-6
+_FIRST_GAP = 1e-4
 
 
 def solve_curved(problem: Problem, start: Solution | None, tolerance: float, deadline: float) -> Solution:
@@ -120,6 +120,9 @@ class _Search:
             prices = np.where(point.multipliers > 0, np.maximum(point.multipliers, prices / 10), prices / 30)
             prices = np.maximum(prices, 1e-9 * natural)
             best = attempt.best
+            # Where the best is to hold nothing, no kink need keep the weights from being dust.
+            if not scales.width and attempt.offer(0 * point.weights, point.multipliers, point.chances):
+                return True
             if attempt.offer(point.weights, point.multipliers, point.chances):
                 return True
             widened = [self._widened(each, point, at) for each, at in zip(scenarios, thresholds, strict=True)]
@@ -146,8 +149,7 @@ class _Search:
         for place, (tail, limit) in enumerate(self.problem.tails):
             losses = tail.losses(point.weights)
             chances.append(point.chances[place] if point.chances else worst_case(losses, tail.shares))
-            is_exact = point.chances and not self.problem.slope
-            more = 3 if is_exact else 10 + int(np.count_nonzero(point.weights))
+            more = 3 if point.chances else 10 + int(np.count_nonzero(point.weights))
             near = Scenarios.around(tail, limit, losses, more, more)
             doubtful = (chances[-1] != near.chances(chances[-1][near.edge])).nonzero()[0]
             scenarios.append(near.widened(doubtful))

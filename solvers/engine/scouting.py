@@ -8,7 +8,7 @@ import numpy as np
 from solvers.arrays import Indices, Mask, Vector
 from solvers.engine.attempt import Attempt
 from solvers.engine.faces import is_free
-from solvers.engine.interior import Estimate, interior_estimates
+from solvers.engine.interior import MOST_RANKED, Estimate, interior_estimates
 from solvers.engine.optimality import forces, gains, separable_gains
 from solvers.engine.scales import Scales
 from solvers.engine.scenarios import Scenarios
@@ -19,7 +19,8 @@ from solvers.risks import Tail
 _FIRST_ASSETS = 60
 _MOST_ROUNDS = 30
 _MOST_PRUNINGS = 3  # later, dropping what looks idle could make the sets cycle
-_ROUGH, _FINE = 1e-4, 1e-6  # the complementarity at which it shows what the sets lack, and the pattern
+_ROUGH, _FINE = 1e-3, 1e-5  # the complementarity at which it shows what the sets lack, and the pattern
+_NOISE = 1e-8  # of a typical loss: with no weights, or a perfect clone, all scenarios tie
 _MANY_SCENARIOS, _THINNING = 4_000, 6  # with so many, a sample of them shows where to look
 
 
@@ -44,7 +45,7 @@ def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = Fals
             eager = np.maximum(*gains(problem, found.weights, force, found.multipliers)) > 0
             wanted = int(np.count_nonzero(np.delete(eager, assets)))
             misplaced = [_misplaced(problem, each, found, place) for place, each in enumerate(scenarios)]
-            if wanted or any(map(len, misplaced)) or rough or found.gap < _FINE:
+            if wanted or any(map(len, misplaced)) or rough or (found.gap < _FINE and not found.doubts):
                 break
         if found is None:  # too few assets to be feasible, or too few scenarios to be bounded
             if len(assets) == problem.size and not any(each.is_partial for each in scenarios):
@@ -54,7 +55,7 @@ def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = Fals
             scenarios = _around(problem, guide, len(assets), widening, False)
             continue
         if not (wanted or any(map(len, misplaced))) or (
-            done and (rough or (problem.slope and done > _MOST_PRUNINGS))
+            done and (rough or (problem.slope and len(assets) > MOST_RANKED and done > _MOST_PRUNINGS))
         ):
             break
         guide, chosen, keeps_all = found.weights, required | (found.weights != 0), done >= _MOST_PRUNINGS
@@ -77,7 +78,8 @@ def _misplaced(problem: Problem, scenarios: Scenarios, found: Estimate, place: i
     tail, limit = scenarios.tail, scenarios.limit
     if limit and not found.multipliers[limit] and tail.value(found.weights) <= problem.limit_ends[1][limit]:
         return scenarios.edge[:0]
-    return scenarios.misplaced(tail.losses(found.weights), found.thresholds[place], 0.0)
+    margin = _NOISE * tail.typical * found.size
+    return scenarios.misplaced(tail.losses(found.weights), found.thresholds[place], margin)
 
 
 def _required(problem: Problem) -> Mask:
@@ -124,7 +126,7 @@ def _on_part(
         return whole
 
     try:
-        for found in interior_estimates(inner, guide[assets], scenarios, _ROUGH):
+        for found in interior_estimates(inner, guide[assets], scenarios, _ROUGH, part.size <= MOST_RANKED):
             attempt.count(inner.iterations)
             inner.iterations = 0
             yield replace(found, weights=spread(found.weights))

@@ -71,10 +71,13 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
     if (warm or not (problem.slope or is_mandate)) and newton(attempt, weights, multipliers, 3, warm):
         return True
     if is_mandate or (suits_interior and not problem.slope):
+        found = None
         for found in interior_estimates(attempt, weights):
             if newton(attempt, found.weights, found.multipliers, 3 if problem.slope else 1, True):
                 return True
             weights, multipliers = found.weights, found.multipliers
+        if found is None:
+            attempt.require_feasible()
     estimate = weights, multipliers
     for estimate in estimates(attempt, weights, multipliers):
         if newton(attempt, *estimate, patience=2):

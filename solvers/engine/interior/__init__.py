@@ -15,11 +15,18 @@ from solvers.engine.interior.program import Program
 from solvers.engine.interior.steps import Iterate
 from solvers.engine.rays import refuse_if_ray
 from solvers.engine.scenarios import Scenarios
+from solvers.failures import Infeasible
 
+MOST_RANKED = 600  # assets for which SLOPE can be taken exactly
 _MOST_STEPS = 80
-_FIRST_GAP, _TIGHTEN, _LAST_GAP = float(os.environ.get("G", 1e-5)), 100, 1e-14  # of the first complementarity
-_SLOPE_GAP = 1e-3  # an order shows later than a pattern
+_FIRST_GAP, _TIGHTEN, _LAST_GAP = 1e-3, 30, 1e-14  # of the first complementarity
+_SLOPE_GAP = 1e-4  # a further factor: an order shows later than a pattern
+# Newton mends a few doubts in a step if many weights are free, and at a vertex hardly any.
+_FEW_DOUBTS, _DOUBTS_PER_FREEDOM, _DOUBTS_OUTLASTED = 2, 0.1, 1e-4
 _FEASIBLE_ENOUGH = 1e-3
+_ASTRAY = 1e10
+_SUSPECT = 0.25  # after a shorter step, a proof of infeasibility is looked for
+_STALLED, _MOST_STALLS = 0.01, 5  # the length of a step that gets nowhere, and how many may follow each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,47 +36,45 @@ class Estimate:
     chances: tuple[Vector, ...]
     thresholds: Vector
     gap: float  # the share of the first complementarity that is left
+    size: float  # of the portfolio that it started from
+    doubts: int  # the pairs that show neither way yet
 
 
 def interior_estimates(
-    attempt: Attempt, weights: Vector, scenarios: Sequence[Scenarios] = (), first_gap: float = _FIRST_GAP
+    attempt: Attempt,
+    weights: Vector,
+    scenarios: Sequence[Scenarios] = (),
+    first_gap: float = _FIRST_GAP,
+    exactly: bool = False,
 ) -> Iterator[Estimate]:
-    """Ever better ones, and none if the problem is infeasible or unbounded."""
-    program = Program(attempt.problem, attempt.scales, scenarios)
+    """Ever better ones, or none, or a proof that there is no answer. `exactly` is for SLOPE."""
+    program = Program(attempt.problem, attempt.scales, scenarios, exactly)
     if not program.with_right.stop:
         return
-    iterate, wanted, stalls = (
-        Iterate(program, weights),
-        first_gap * (_SLOPE_GAP if program.problem.slope else 1),
-        0,
-    )
+    iterate, stalls, length = Iterate(program, weights), 0, 1.0
+    wanted = first_gap * (_SLOPE_GAP if program.problem.slope else 1)
     for _ in range(_MOST_STEPS):
         attempt.count()
         try:
             iterate.predict()
         except np.linalg.LinAlgError:
-            return
+            break
         progress = iterate.gap / iterate.first_gap
-        if os.environ.get("V"):
-            print(
-                attempt.iterations,
-                f"{progress:.1e} {iterate.infeasibility:.1e}",
-                np.count_nonzero(np.abs(iterate.shrinkage + 0.5) < 0.3),
-                iterate.prices,
-                iterate.limit_residuals,
-            )
         if iterate.is_running_away:
             refuse_if_ray(attempt, program.pieces.totals(iterate.positions)[: len(weights)] - weights)
-        if not (progress < 1e10 and np.isfinite(iterate.shrinkage.sum())):
-            return
-        if progress < wanted and iterate.infeasibility < _FEASIBLE_ENOUGH:
-            yield _estimate(iterate)
-            wanted = progress / _TIGHTEN
-        if progress < _LAST_GAP:
-            return
-        stalls = stalls + 1 if iterate.correct() < 0.01 else 0
-        if stalls > 5:
-            return
+        if not (progress < _ASTRAY and np.isfinite(iterate.shrinkage.sum())):
+            break
+        if iterate.infeasibility < _FEASIBLE_ENOUGH and progress < wanted:
+            is_clear = iterate.doubts <= _FEW_DOUBTS + _DOUBTS_PER_FREEDOM * iterate.freedom
+            if is_clear or progress < max(_DOUBTS_OUTLASTED * wanted, _LAST_GAP):
+                yield _estimate(iterate)
+                wanted = progress / _TIGHTEN
+        if length < _SUSPECT and iterate.proves_infeasible():
+            raise Infeasible
+        length = iterate.correct()
+        stalls = stalls + 1 if length < _STALLED else 0
+        if progress < _LAST_GAP or stalls > _MOST_STALLS:
+            break
 
 
 def _estimate(iterate: Iterate) -> Estimate:
@@ -99,5 +104,18 @@ def _estimate(iterate: Iterate) -> Estimate:
         beyond = each.tail.shares[each.edge] * (values[edge] > -each.tail.target[each.edge])
         shares = pushes[edge.start - program.first_row : edge.stop - program.first_row] / price
         chances.append(each.chances(np.where(is_inside[edge], beyond, shares)))
-    thresholds = values[problem.size : program.first_row]
-    return Estimate(weights, multipliers, tuple(chances), thresholds, iterate.gap / iterate.first_gap)
+    if program.ranks:
+        at_kink = ~is_inside[program.edge_starts[-1] : program.first_limit]
+        weights = program.ranks.tied(weights, is_inside[: problem.size], at_kink).clip(
+            problem.lower, problem.upper
+        )
+    thresholds = values[problem.size : problem.size + len(chances)]
+    return Estimate(
+        weights,
+        multipliers,
+        tuple(chances),
+        thresholds,
+        iterate.gap / iterate.first_gap,
+        iterate.size,
+        iterate.doubts,
+    )

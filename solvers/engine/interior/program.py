@@ -1,8 +1,10 @@
 """A problem in the interior-point method's form: bounded positions, a separable cost, and equations.
 
-The unknowns are the weights, each tail's threshold, the rows' values and the other limits' values, in that
-order. Each is cut into `Pieces`, on which charges and sums are linear. Specific variance and market impact
-are taken piece by piece too, which changes nothing where the pieces fill in order. So the Hessian is
+The unknowns are the weights, each tail's threshold, those of any `Ranks`, the rows' values and the other
+limits' values, in that order. The rows are the problem's own, the tails' edges and those of the ranks.
+
+Each unknown is cut into `Pieces`, on which charges and sums are linear. Specific variance and market
+impact are taken piece by piece too, which changes nothing where the pieces fill in order. So the Hessian is
 diagonal, but for the part that the assets share.
 """
 
@@ -12,10 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Matrix, Vector
+from solvers.engine.interior.ranks import Ranks
 from solvers.engine.interior.systems import system_for
 from solvers.engine.scales import Scales
 from solvers.engine.scenarios import Scenarios
-from solvers.kinks import Pieces, breakpoints
+from solvers.kinks import Kink, Pieces, breakpoints
 from solvers.problem import Problem
 from solvers.quadratic import Quadratic
 from solvers.risks import Deviation
@@ -35,19 +38,32 @@ class _Curved:
 
 
 class Program:
-    def __init__(self, problem: Problem, scales: Scales, scenarios: Sequence[Scenarios]) -> None:
+    def __init__(
+        self, problem: Problem, scales: Scales, scenarios: Sequence[Scenarios], exactly: bool
+    ) -> None:
+        """SLOPE is taken `exactly` at a cost of the square of the assets."""
         self.problem, self.scales, self.scenarios = problem, scales, scenarios
         size, rows = problem.size, problem.rows
         self.rows = (np.isfinite(rows.lower) | np.isfinite(rows.upper)).nonzero()[0]
         self.limits = [*problem.sum_limits, *range(problem.first_cap, problem.limit_count)]
-        self.first_row = size + len(scenarios)
+        self.kinks, self.ranks, self.lambdas = list(problem.kinks), None, None
+        if problem.slope:
+            lambdas = problem.slope.lambdas
+            last = np.pad(np.full(len(lambdas), lambdas[-1]), (0, size - len(lambdas)))
+            self.kinks = problem.with_l1(last).kinks
+            if lambdas[0] > lambdas[-1] and exactly:
+                self.ranks = Ranks.of(lambdas, size + len(scenarios))
+            elif lambdas[0] > lambdas[-1]:
+                self.lambdas = lambdas - lambdas[-1]  # to be ranked anew in each step
+        ranks = self.ranks
+        self.first_row = size + len(scenarios) + (len(ranks.costs) if ranks else 0)
         self.edge_starts = np.cumsum(
             [self.first_row + len(self.rows), *(len(each.edge) for each in scenarios)]
         )
-        self.first_limit = int(self.edge_starts[-1])
+        self.first_limit = int(self.edge_starts[-1]) + (ranks.row_count if ranks else 0)
         risks = problem.deviations
         forms: list[Quadratic] = [problem.quadratic, *(risk.quadratic for risk in risks.values())]
-        self.system = system_for(forms, rows.layered, self.rows, scenarios)
+        self.system = system_for(forms, rows.layered, self.rows, scenarios, ranks)
 
         most = problem.limit_ends[1].copy()
         most[list(risks)] /= 2
@@ -57,8 +73,12 @@ class Program:
         self.costs = -self._spread(problem.linear).take(pieces.owner)
         is_asset, assets = pieces.owner < size, np.minimum(pieces.owner, size - 1)
         on_assets = Pieces(assets, pieces.left, pieces.right, pieces.offsets[:size])
-        for kink in problem.kinks:
+        for kink in self.kinks:
             self.costs += on_assets.slopes(kink) * is_asset
+        if ranks:
+            own, above = np.zeros((2, len(pieces.offsets)))
+            own[ranks.first : self.first_row], above[self.pairs] = ranks.costs, ranks.rates
+            self.costs += own.take(pieces.owner) + above.take(pieces.owner) * (pieces.right == np.inf)
         self.signs = np.where(pieces.left >= 0, 1.0, -1.0) * is_asset  # where there is a kink at zero
         self.impact = None  # the 3/2-power's coefficients, and the current weights
         if (trading := problem.trading) and trading.power is not None:
@@ -85,23 +105,43 @@ class Program:
                 _Curved(self.limits.index(at), risk, cap, specific, curvature, centres, float(overcount))
             )
 
+    @property
+    def pairs(self) -> slice:
+        """The ranks' rows for a size less a level."""
+        return slice(self.edge_starts[-1] + 2 * self.problem.size, self.first_limit)
+
     def _spread(self, by_asset: Vector) -> Vector:
         values = np.zeros(self.first_limit + len(self.limits))
         values[: len(by_asset)] = by_asset
         return values
 
+    def _felt(self, kink: Kink) -> Kink:
+        """Without it where nothing bends: two pieces could there run apart for ever."""
+        rates = kink.below + kink.above + sum(each.below + each.above for each in kink.limits.values())
+        if self.problem.trading and self.problem.trading.power is not None and np.ndim(kink.centre):
+            rates = rates + self.problem.trading.power
+        if np.all(rates) or (self.lambdas is not None and not np.ndim(kink.centre)):
+            return kink
+        return Kink(np.where(rates, kink.centre, np.inf))
+
     def _cut(self, most: Vector) -> Pieces:
         """Ordered so that those with a left end, and those with a right end, are each one slice."""
         problem, rows = self.problem, self.problem.rows
-        kinks = -np.concatenate([np.zeros(0), *(each.tail.target[each.edge] for each in self.scenarios)])
-        open_ends = np.full(len(self.scenarios), np.inf), np.full(len(kinks), np.inf)
-        lower = np.concatenate(
-            [problem.lower, -open_ends[0], rows.lower[self.rows], -open_ends[1], most - np.inf]
+        count, size, own = (
+            self.first_limit + len(most),
+            problem.size,
+            slice(self.first_row, self.edge_starts[0]),
         )
-        upper = np.concatenate([problem.upper, open_ends[0], rows.upper[self.rows], open_ends[1], most])
-        centres = np.full((max(len(problem.kinks), min(len(kinks), 1)), len(lower)), np.inf)
-        centres[: len(problem.kinks), : problem.size] = breakpoints(problem.kinks, problem.size)
-        centres[:1, self.edge_starts[0] : self.first_limit] = kinks
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        lower[:size], upper[:size], upper[self.first_limit :] = problem.lower, problem.upper, most
+        lower[own], upper[own] = rows.lower[self.rows], rows.upper[self.rows]
+        centres = np.full((max(len(self.kinks), min(len(self.scenarios), 1)), count), np.inf)
+        centres[: len(self.kinks), :size] = breakpoints([self._felt(kink) for kink in self.kinks], size)
+        for each, first in zip(self.scenarios, self.edge_starts, strict=False):
+            centres[0, first : first + len(each.edge)] = -each.tail.target[each.edge]
+        if self.ranks:
+            lower[self.edge_starts[-1] : self.pairs.start] = centres[0, self.pairs] = 0
+        self.row_ends = lower[self.first_row : self.first_limit], upper[self.first_row : self.first_limit]
         pieces = Pieces.of(lower, upper, centres)
         has_left, has_right = pieces.left > -np.inf, pieces.right < np.inf
         classes = [
@@ -133,20 +173,6 @@ class Program:
         self.slopes[at] += slopes
         constant += float(tail.shares[scenarios.edge] @ tail.target[scenarios.edge] - linear @ pieces.offsets)
         self.constants[at] = tail.scale * constant
-
-    def ranked(self, values: Vector, moves: Vector) -> tuple[Vector, Vector]:
-        """SLOPE's slope on each piece while the weights keep their order, and its curvature over such moves.
-
-        The curvature is a secant: what a weight's lambda gains from the weights that it would pass.
-        """
-        assert self.problem.slope
-        lambdas = self.problem.slope.lambdas[::-1]
-        sizes, rates, curvature = np.abs(values[: len(lambdas)]), *np.zeros((2, len(values)))
-        order = sizes.argsort()
-        sizes, reach = sizes[order], moves[order] + 1e-300
-        highest, lowest = sizes.searchsorted(sizes + reach, "right") - 1, sizes.searchsorted(sizes - reach)
-        rates[order], curvature[order] = lambdas, (lambdas[highest] - lambdas[lowest]) / (2 * reach)
-        return self.signs * rates.take(self.pieces.owner), curvature.take(self.pieces.owner)
 
     def limit_equations(self, positions: Vector, weights: Vector) -> tuple[Vector, Matrix]:
         """The residuals, and their gradients."""

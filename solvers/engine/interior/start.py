@@ -1,50 +1,62 @@
-"""Where the interior-point method begins: a typical distance inside every piece, on the central path."""
+"""Where the interior-point method begins: a typical distance inside every piece, and nearly dual feasible."""
 
-import os
+from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.arrays import Vector
 from solvers.engine.interior.program import Program
 
-_REACH = float(os.environ.get("R", 1.0))  # in average weights
-_PUSH = float(os.environ.get("P", 1.0))  # in average forces
-_ROW = float(os.environ.get("W", 0.1))
+_PUSH = 0.05  # the barrier's first force, in average forces; more adds steps, and less makes them short
+_ROW_REACH = 0.1  # of the portfolio's size
+_SUM_REACH = 2  # in average weights: a limit on a sum nearly always binds, so it starts near its end
 
 
-def starting_point(program: Program, weights: Vector) -> tuple[Vector, float, Vector]:
-    """The positions, the complementarity of every pair, and each position's typical stiffness."""
+@dataclass(frozen=True, eq=False)
+class Start:
+    positions: Vector
+    reaches: Vector  # each position's typical move
+    gap: float  # the complementarity of a pair that has no gradient to hold
+    gradient: Vector
+    size: float  # about the portfolio's
+
+
+def starting_point(program: Program, weights: Vector) -> Start:
     problem, scales, pieces = program.problem, program.scales, program.pieces
-    size, first_row = problem.size, program.first_row
+    size, first_row, first_limit = problem.size, program.first_row, program.first_limit
     gross = _gross(program, weights)
-    reach = _REACH * gross / size
+    reach = gross / size
     values, reaches = np.zeros(len(pieces.offsets)), np.full(len(pieces.offsets), reach)
     values[:size] = weights
-    reaches[first_row : program.edge_starts[0]] = _ROW * gross * scales.row_sizes[program.rows]
+    reaches[first_row : program.edge_starts[0]] = _ROW_REACH * gross * scales.row_sizes[program.rows]
     force = (
         float(np.abs(problem.linear).mean()) + scales.charge / 2 + scales.variance * max(reach, 0.01 * gross)
     )
+    gap = reach * (_PUSH * force + (0.1 * problem.tail.scale * problem.tail.typical if problem.tail else 0))
     for place, each in enumerate(program.scenarios):
         losses = each.tail.losses(weights)
         values[size + place] = each.threshold(losses)
         spread = max(float(losses[each.edge].std()), 0.01 * each.tail.typical * gross)
         reaches[size + place] = reaches[program.edge_starts[place] : program.edge_starts[place + 1]] = spread
-        if each.limit is None:
-            force += 0.1 * each.tail.scale * each.tail.typical
-    values[first_row : program.first_limit] = program.system.values_and_forces(
-        values[:first_row], np.zeros(program.first_limit - first_row)
-    )[0]
-    most = pieces.right[pieces.owner >= program.first_limit]
-    values[program.first_limit :] = most
-    reaches[program.first_limit :] = np.maximum(
-        np.abs(most) / 2, 1e-3 * gross * scales.row_sizes[program.limits]
+    if ranks := program.ranks:
+        values[ranks.first : first_row] = ranks.at(weights) + reach
+        reaches[program.pairs] = np.minimum(2 * gap / ranks.rates, 1e4 * gross)  # two duals share each rate
+    values[first_row:first_limit], forces = program.system.values_and_forces(
+        values[:first_row], 0 * values[first_row:first_limit]
     )
-    margins = np.minimum(reaches.take(pieces.owner), (pieces.right - pieces.left) / 2)
-    positions = np.minimum(
-        np.maximum(values.take(pieces.owner), pieces.left + margins), pieces.right - margins
-    )
-    gap = _PUSH * force * reach
-    return positions, gap, gap / reaches.take(pieces.owner) ** 2
+    values[first_limit:] = most = pieces.right[pieces.owner >= first_limit]
+    reaches[first_limit:] = np.maximum(np.abs(most) / 2, 1e-3 * gross * scales.row_sizes[program.limits])
+    reaches[first_limit : first_limit + len(problem.sum_limits)] = _SUM_REACH * reach
+    reaches, filled = reaches.take(pieces.owner), pieces.filled(values)
+    margins = np.minimum(reaches, (pieces.right - pieces.left) / 2)
+    positions = np.minimum(np.maximum(filled, pieces.left + margins), pieces.right - margins)
+    # The gradient's mean is left to the budget's multiplier.
+    is_asset = pieces.owner < size
+    gradient = (
+        program.costs + program.curvature * filled + forces.take(pieces.owner, mode="clip")
+    ) * is_asset
+    gradient -= is_asset * (gradient.sum() / max(np.count_nonzero(is_asset), 1))
+    return Start(positions, reaches, gap or 1.0, gradient, gross)
 
 
 def _gross(program: Program, weights: Vector) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solvers.arrays import Indices, Matrix, Vector
+from solvers.engine.interior.ranks import Ranks
 from solvers.engine.scenarios import Scenarios
 from solvers.layered import Layered
 from solvers.quadratic import LowRank, Quadratic, cholesky
@@ -113,61 +114,85 @@ def _places_among(rows: Layered, known: Layered) -> Indices:
 
 
 class AssetSystem:
-    """One equation for each asset, with the scenarios folded in, and a Schur complement for the rows."""
+    """One equation for each asset, and a Schur complement for the problem's own rows.
+
+    The rows of the scenarios and the ranks are many, and are folded into the Hessian.
+    """
 
     def __init__(
-        self, forms: Sequence[Quadratic], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]
+        self,
+        forms: Sequence[Quadratic],
+        rows: Layered,
+        kept: Indices,
+        scenarios: Sequence[Scenarios],
+        ranks: Ranks | None,
     ) -> None:
-        more = len(scenarios)
+        self.size, self.ranks = rows.size, ranks
         separable = [isinstance(form, LowRank) and not form.loadings.size for form in forms]
         self.specifics = [form.diagonal * alone for form, alone in zip(forms, separable, strict=True)]
-        self.matrices = {
-            place: form.padded(more).dense() if more else form.dense()
-            for place, form in enumerate(forms)
-            if not separable[place]
-        }
-        self.count = len(kept)
-        self.all_rows = np.vstack([rows.widened(more).dense()[kept], _scenario_rows(scenarios, rows.size)])
-        self.rows, self.edges = self.all_rows[: self.count], self.all_rows[self.count :]
+        self.matrices = {place: form.dense() for place, form in enumerate(forms) if not separable[place]}
+        self.rows = rows.rows(kept).widened(len(scenarios) + (len(ranks.costs) if ranks else 0)).dense()
+        self.edges = _scenario_rows(scenarios, rows.size)
+
+    def _folded_dot(self, unknowns: Vector) -> Vector:
+        values: Vector = self.edges.dot(unknowns[: self.edges.shape[1]])
+        return np.append(values, self.ranks.dot(unknowns)) if self.ranks else values
+
+    def _folded_combined(self, multipliers: Vector) -> Vector:
+        forces: Vector = multipliers[: len(self.edges)].dot(self.edges)
+        if not self.ranks:
+            return forces
+        total = self.ranks.combined(multipliers[len(self.edges) :])
+        total[: len(forces)] += forces
+        return total
 
     def values_and_forces(self, unknowns: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
-        forces = multipliers.dot(self.all_rows)
-        return self.all_rows.dot(unknowns), forces + self.matrices[0].dot(
-            unknowns
-        ) if 0 in self.matrices else forces
+        count = len(self.rows)
+        forces = multipliers[:count].dot(self.rows) + self._folded_combined(multipliers[count:])
+        if 0 in self.matrices:
+            forces[: self.size] += self.matrices[0].dot(unknowns[: self.size])
+        return np.concatenate((self.rows.dot(unknowns), self._folded_dot(unknowns))), forces
 
     def factorise(self, mobility: Vector, row_mobility: Vector, prices: Vector) -> None:
+        count = len(self.rows)
         # An asset that cannot move is as good as infinitely stiff.
         self._stiffness = 1 / np.maximum(mobility, 1e-30 * mobility.max() + 1e-200)
-        self._edge_stiffness = 1 / row_mobility[self.count :]
-        scaled = self.edges * np.sqrt(self._edge_stiffness)[:, None]
+        self._row_stiffness = 1 / row_mobility[count:]
+        scaled = self.edges * np.sqrt(self._row_stiffness[: len(self.edges)])[:, None]
         hessian = scaled.T @ scaled
+        if self.ranks:
+            hessian = np.pad(hessian, (0, len(mobility) - len(hessian)))
+            self.ranks.add_gram(hessian, self._row_stiffness[len(self.edges) :])
         for place, matrix in self.matrices.items():
-            hessian += prices[place] * matrix
+            hessian[: self.size, : self.size] += prices[place] * matrix
         hessian.flat[:: len(hessian) + 1] += self._stiffness
         self._factor = _factor(hessian)
         self._solved_rows, self._schur = self.rows.T, self.rows
-        if self.count:
+        if count:
             self._solved_rows = _solved(self._factor, self.rows.T)
-            self._schur = _factor(self.rows.dot(self._solved_rows) + np.diag(row_mobility[: self.count]))
+            self._schur = _factor(self.rows.dot(self._solved_rows) + np.diag(row_mobility[:count]))
 
     def forces(self, drift: Vector, wanted: Vector) -> tuple[Vector, Vector]:
-        of_rows, of_edges = wanted[: self.count], wanted[self.count :]
+        own, folded = wanted[: len(self.rows)], wanted[len(self.rows) :]
         move = _solved(
-            self._factor, self._stiffness * drift + (self._edge_stiffness * of_edges).dot(self.edges)
+            self._factor, self._stiffness * drift + self._folded_combined(self._row_stiffness * folded)
         )
-        multipliers = _solved(self._schur, self.rows.dot(move) - of_rows)
+        multipliers = _solved(self._schur, self.rows.dot(move) - own)
         move -= self._solved_rows.dot(multipliers)
-        chances = self._edge_stiffness * (self.edges.dot(move) - of_edges)
-        return self._stiffness * (drift - move), np.concatenate((multipliers, chances))
+        others = self._row_stiffness * (self._folded_dot(move) - folded)
+        return self._stiffness * (drift - move), np.concatenate((multipliers, others))
 
 
 def system_for(
-    forms: Sequence[Quadratic], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]
+    forms: Sequence[Quadratic],
+    rows: Layered,
+    kept: Indices,
+    scenarios: Sequence[Scenarios],
+    ranks: Ranks | None,
 ) -> FactorSystem | AssetSystem:
     low_rank = [form for form in forms if isinstance(form, LowRank)]
-    if len(low_rank) == len(forms):
+    if len(low_rank) == len(forms) and not ranks:
         rank = max(form.loadings.shape[1] for form in low_rank)
         if rank + len(kept) + sum(len(each.edge) for each in scenarios) < rows.size:
             return FactorSystem(low_rank, rows, kept, scenarios)
-    return AssetSystem(forms, rows, kept, scenarios)
+    return AssetSystem(forms, rows, kept, scenarios, ranks)
