@@ -181,13 +181,14 @@ class _Loosening:
 
     def until_caps_hold(self, least: float) -> float | None:
         found: dict[float, Excess | None] = {}
+        margin = 0.1 * _CAP_MARGIN
 
         def excess(amount: float) -> float:
             """Over the first cap that cannot hold, or else the tightest, with its margin."""
             if amount not in found:
                 found[amount] = first_excess(loosened(self.problem, self.chosen, amount), self.deadline)
             worst = found[amount]
-            return -1.0 if worst is None else max(worst.amount / worst.size, -1.0) + 0.1 * _CAP_MARGIN
+            return -1.0 if worst is None else max(worst.amount / worst.size, -1.0) + margin
 
         scales = Scales.of(self.problem)
         unit = (scales.width or 1.0) * float(
@@ -196,12 +197,16 @@ class _Loosening:
         low = least and least + 1e-11 * unit
         if excess(low) <= 0 or not (least or any(each and each.is_needed for each in found.values())):
             return low
-        if excess(math.inf) > 0:
+        # An earlier loosening may have left a cap only its own margin, of which this one can have a part.
+        if (room := margin - excess(math.inf)) <= 0:
             return None
+        margin = min(margin, room / 2)
+        if excess(low) <= 0:
+            return low
         high = low + 0.01 * unit
         while excess(high) > 0:
             if high > 1e6 * unit:
                 return None
             low, high = high, 4 * high
         brentq(excess, low, high, xtol=1e-12 * unit, rtol=1e-9, disp=False)
-        return min(amount for amount in found if excess(amount) <= 0.05 * _CAP_MARGIN)
+        return min(amount for amount in found if excess(amount) <= margin / 2)

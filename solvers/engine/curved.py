@@ -1,6 +1,7 @@
 """Problems with risk caps, tails or a 3/2-power cost: an interior-point estimate, then quadratic models."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -17,10 +18,12 @@ from solvers.engine.rays import refuse_if_ray
 from solvers.engine.scales import Scales
 from solvers.engine.scenarios import Scenarios
 from solvers.engine.scouting import scouted
-from solvers.engine.stages import first_guess, not_converged, solve_quadratic
+from solvers.engine.stages import first_guess, not_converged, solve_nearby, solve_quadratic
 from solvers.failures import Infeasible, NotConverged, Unbounded
 from solvers.problem import Problem, Solution
 from solvers.risks import Tail, worst_case
+
+Solve = Callable[[Problem, Solution, float, float], Solution]
 
 _WARM_STEPS, _MOST_STEPS = 8, 100
 _STEPS_BEFORE_PROOF = 10  # without a feasible point
@@ -81,6 +84,12 @@ class _Search:
         guess = Point(*first_guess(problem, start))
         if start and not problem.tails and self._follow(guess, _WARM_STEPS):
             return
+        # A tail's vertex is either still right, or costs more pivots than starting afresh.
+        shapes = [len(tail.shares) for tail, _ in problem.tails]
+        if start and shapes and [len(each) for each in start.chances] == shapes:
+            known = replace(guess, chances=start.chances)
+            if self._follow(known, _WARM_STEPS, solve_nearby):
+                return
         if problem.tails:
             found = scouted(attempt, guess.weights, start is not None)
         else:
@@ -89,7 +98,7 @@ class _Search:
             self.require_feasible()
         self._follow(Point(found.weights, found.multipliers, found.chances) if found else guess, _MOST_STEPS)
 
-    def _follow(self, point: Point, steps: int) -> bool:
+    def _follow(self, point: Point, steps: int, solve: Solve = solve_quadratic) -> bool:
         """Solve one model after another. True if the problem is solved."""
         attempt, problem, scales = self.attempt, self.problem, self.attempt.scales
         point, scenarios = self._with_scenarios(point)
@@ -103,7 +112,7 @@ class _Search:
             planes = tangent_planes(problem, point.weights)
             model = Model(problem, expanded(problem, scales, point, prices), [*cuts, *planes], scenarios)
             try:
-                found = solve_quadratic(model.problem, model.start(point), _MODEL_TOLERANCE, attempt.deadline)
+                found = solve(model.problem, model.start(point), _MODEL_TOLERANCE, attempt.deadline)
             except Unbounded as failure:
                 direction = failure.direction[: problem.size]
                 refuse_if_ray(attempt, direction)

@@ -34,6 +34,14 @@ def solve_quadratic(problem: Problem, start: Solution | None, tolerance: float, 
     return best if best.iterations == attempt.iterations else replace(best, iterations=attempt.iterations)
 
 
+def solve_nearby(problem: Problem, start: Solution, tolerance: float, deadline: float) -> Solution:
+    """By a few Newton steps alone."""
+    attempt = Attempt(problem, Scales.of(problem), deadline)
+    if not (newton(attempt, *first_guess(problem, start), 1, True) and attempt.best):
+        raise not_converged(attempt.best, tolerance)
+    return attempt.best
+
+
 def not_converged(best: Solution | None, tolerance: float) -> NotConverged:
     reached = f"a kkt_residual of {best.certificate.kkt_residual:.1e}" if best else "no feasible point"
     return NotConverged(

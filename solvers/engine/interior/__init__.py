@@ -3,7 +3,6 @@
 Its number of steps hardly depends on how many limits bind, or on how little curvature there is.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
