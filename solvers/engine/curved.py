@@ -28,6 +28,7 @@ Solve = Callable[[Problem, Solution, float, float], Solution]
 _WARM_STEPS, _MOST_STEPS = 8, 100
 _STEPS_BEFORE_PROOF = 10  # without a feasible point
 _STEPS_WITHOUT_GAIN = 3
+_MOST_TRIES = 2
 _MODEL_TOLERANCE = 1e-6  # only the problem's own certificate counts
 _FAR_OUTSIDE, _MOST_PLANES = 1.001, 20  # a plane from so far beyond its cap is kept as a cut
 _FIRST_GAP = 1e-4
@@ -91,12 +92,22 @@ class _Search:
             if self._follow(known, _WARM_STEPS, solve_nearby):
                 return
         if problem.tails:
-            found = scouted(attempt, guess.weights, start is not None)
+            estimates = scouted(attempt, guess.weights, start is not None)
         else:
-            found = next(interior_estimates(attempt, guess.weights, first_gap=_FIRST_GAP), None)
-        if not found:
+            estimates = interior_estimates(attempt, guess.weights, first_gap=_FIRST_GAP)
+        tried = []
+        for found in estimates:
+            tried.append((found.doubts, found.gap, Point(found.weights, found.multipliers, found.chances)))
+            if self._follow(tried[-1][2], _WARM_STEPS, solve_nearby):
+                return
+        if not tried:
             self.require_feasible()
-        self._follow(Point(found.weights, found.multipliers, found.chances) if found else guess, _MOST_STEPS)
+        # Rounding can spoil the last estimates, so the surer stages begin with the clearest.
+        for point in [point for *_, point in sorted(tried, key=lambda each: each[:2])[:_MOST_TRIES]] or [
+            guess
+        ]:
+            if self._follow(point, _MOST_STEPS):
+                return
 
     def _follow(self, point: Point, steps: int, solve: Solve = solve_quadratic) -> bool:
         """Solve one model after another. True if the problem is solved."""

@@ -23,7 +23,7 @@ _MOST_REPEATS = 5
 _ROUNDING = 2e-15
 
 
-def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
+def descend(attempt: Attempt, weights: Vector, multipliers: Vector, most_steps: float = math.inf) -> bool:
     """True if solved. Each round minimises the augmented Lagrangian of the last round's multipliers."""
     problem, scales = attempt.problem, attempt.scales
     lower, upper = problem.limit_ends
@@ -37,11 +37,14 @@ def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
             np.zeros(len(lower)),
         )
     walk = _Walk(attempt, weights, multipliers)
+    walk.steps_left = int(min(walk.steps_left, most_steps))
     last_violation = math.inf
     for _ in range(_MOST_RECENTRINGS):
         face, system, unknowns = walk.to_the_minimum()
         if polish(attempt, face, system, walk.sides, unknowns, walk.multipliers):
             return True
+        if walk.steps_left <= 0:
+            break
         values = problem.limit_values(walk.weights)
         violation = float(
             (np.maximum(lower - values, values - upper) / attempt.scales.limit_sizes(walk.weights)).max()
@@ -56,8 +59,6 @@ def descend(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
             if fading.any():
                 centre = centre + float(np.clip((centre[fading] / -creep[fading]).min(), 0, 1e6)) * creep
         walk.centre, last_violation = centre, violation
-        if walk.steps_left <= 0:
-            break
     attempt.offer(walk.weights, walk.multipliers)
     return False
 

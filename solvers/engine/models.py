@@ -97,14 +97,20 @@ class Model:
         linear, lower = np.pad(smooth.linear, (0, width - size)), np.pad(problem.lower, (0, width - size))
         self.first_rows = []
         # Holding nothing can be best. A threshold that is moved off zero then gives the tolerances a size.
-        self.shift = shift = float(not (np.any(rows.lower > 0) or any(each.tail.target.any() for each in scenarios)))
+        self.shift = shift = float(
+            not (np.any(rows.lower > 0) or any(each.tail.target.any() for each in scenarios))
+        )
         for each, first in zip(scenarios, self.columns, strict=False):
             tail, edge = each.tail, each.edge
             self.first_rows.append(len(rows.lower) + len(ends))
             block, beyond = np.zeros((len(edge), width)), first + 1 + np.arange(len(edge))
             block[:, :size], block[:, first] = tail.returns[edge] / -tail.typical, -1
             block[np.arange(len(edge)), beyond] = -1
-            added, ends, lower[first] = [*added, *block], [*ends, *tail.target[edge] / -tail.typical - shift], -np.inf
+            added, ends, lower[first] = (
+                [*added, *block],
+                [*ends, *tail.target[edge] / -tail.typical - shift],
+                -np.inf,
+            )
             value, (value_of_weights, of_threshold, constant) = np.zeros(width), each.folded
             value[:size], value[first] = value_of_weights, tail.typical * of_threshold
             value[beyond] = tail.typical * tail.shares[edge]
@@ -112,7 +118,9 @@ class Model:
                 linear -= tail.scale * value
             else:
                 added.append(tail.scale * value)
-                ends.append(float(problem.limit_ends[1][each.limit]) - tail.scale * (constant - shift * value[first]))
+                ends.append(
+                    float(problem.limit_ends[1][each.limit]) - tail.scale * (constant - shift * value[first])
+                )
         if added:
             matrix = Layered.stacked([rows.layered.widened(width - size), Layered.whole(np.array(added))])
             rows = Rows(
@@ -136,7 +144,9 @@ class Model:
             losses, price = tail.losses(point.weights), self._price(each, point.multipliers)
             chances, threshold = point.chances[place][edge], each.threshold(losses)
             beyond = np.maximum(losses[edge] - threshold, 0) * (chances == tail.shares[edge])
-            weights[first : self.columns[place + 1]] = np.append(threshold / tail.typical + self.shift, beyond / tail.typical)
+            weights[first : self.columns[place + 1]] = np.append(
+                threshold / tail.typical + self.shift, beyond / tail.typical
+            )
             multipliers[row : row + len(edge)] = price * tail.typical * chances
             if each.limit is not None:
                 multipliers[row + len(edge)] = point.multipliers[each.limit]

@@ -19,13 +19,12 @@ from solvers.risks import Tail
 _FIRST_ASSETS = 60
 _MOST_ROUNDS = 30
 _MOST_PRUNINGS = 3  # later, dropping what looks idle could make the sets cycle
-_ROUGH, _FINE = 1e-3, 1e-5  # the complementarity at which it shows what the sets lack, and the pattern
 _NOISE = 1e-8  # of a typical loss: with no weights, or a perfect clone, all scenarios tie
 _MANY_SCENARIOS, _THINNING = 4_000, 6  # with so many, a sample of them shows where to look
 
 
-def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = False) -> Estimate | None:
-    """An estimate for the whole problem. A `rough` one may misplace a few scenarios and assets."""
+def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = False) -> Iterator[Estimate]:
+    """Ever better estimates for the whole problem. A `rough` one may misplace a few scenarios and assets."""
     problem, unpriced = attempt.problem, np.zeros(attempt.problem.limit_count)
     required = _required(problem)
     if not is_near and (found := _on_a_sample(attempt, weights, int(required.sum()))):
@@ -37,7 +36,7 @@ def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = Fals
     room, widening = _FIRST_ASSETS, 1.0
     pulls = np.maximum(*separable_gains(problem, weights, force, unpriced))
     assets = _with_best(required | (weights != 0), pulls, room // 2 if is_near else room)
-    scenarios, found = _around(problem, guide, len(assets), widening, is_near), None
+    scenarios = _around(problem, guide, len(assets), widening, is_near)
     for done in range(_MOST_ROUNDS):
         found, wanted, misplaced = None, 0, []
         for found in _on_part(attempt, assets, guide, scenarios):
@@ -45,19 +44,25 @@ def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = Fals
             eager = np.maximum(*gains(problem, found.weights, force, found.multipliers)) > 0
             wanted = int(np.count_nonzero(np.delete(eager, assets)))
             misplaced = [_misplaced(problem, each, found, place) for place, each in enumerate(scenarios)]
-            if wanted or any(map(len, misplaced)) or rough or (found.gap < _FINE and not found.doubts):
+            is_ranked = not problem.slope or len(assets) <= MOST_RANKED
+            if (
+                not (wanted or any(map(len, misplaced)))
+                or (done and rough)
+                or (done > _MOST_PRUNINGS and not is_ranked)
+            ):
+                yield found
+                wanted, misplaced = 0, []
+            else:
                 break
         if found is None:  # too few assets to be feasible, or too few scenarios to be bounded
             if len(assets) == problem.size and not any(each.is_partial for each in scenarios):
-                return None
+                return
             room, widening = 4 * room, 3 * widening
             assets = _with_best(np.isin(np.arange(problem.size), assets), pulls, room)
             scenarios = _around(problem, guide, len(assets), widening, False)
             continue
-        if not (wanted or any(map(len, misplaced))) or (
-            done and (rough or (problem.slope and len(assets) > MOST_RANKED and done > _MOST_PRUNINGS))
-        ):
-            break
+        if not (wanted or misplaced):
+            return
         guide, chosen, keeps_all = found.weights, required | (found.weights != 0), done >= _MOST_PRUNINGS
         chosen[assets] |= keeps_all
         held = int(np.count_nonzero(guide))
@@ -70,7 +75,6 @@ def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = Fals
             )
             for new, old, wrong, chances in zip(fresh, scenarios, misplaced, found.chances, strict=True)
         ]
-    return found
 
 
 def _misplaced(problem: Problem, scenarios: Scenarios, found: Estimate, place: int) -> Indices:
@@ -126,7 +130,7 @@ def _on_part(
         return whole
 
     try:
-        for found in interior_estimates(inner, guide[assets], scenarios, _ROUGH, part.size <= MOST_RANKED):
+        for found in interior_estimates(inner, guide[assets], scenarios, exactly=part.size <= MOST_RANKED):
             attempt.count(inner.iterations)
             inner.iterations = 0
             yield replace(found, weights=spread(found.weights))
@@ -156,7 +160,7 @@ def _on_a_sample(attempt: Attempt, weights: Vector, required: int) -> Estimate |
         return None
     inner = Attempt(sample, attempt.scales, attempt.deadline)
     try:
-        return scouted(inner, weights, False, rough=True)
+        return next(scouted(inner, weights, False, rough=True), None)
     except Unbounded:
         return None
     finally:

@@ -20,6 +20,7 @@ from solvers.problem import Problem, Solution
 from solvers.quadratic import LowRank
 
 _MANY_RANGES = 6  # with so many inequalities, Newton seldom guesses from nothing which ones bind
+_FEW_PIVOTS = 120  # from near a vertex, the descent is quicker than starting afresh
 
 
 def solve_quadratic(problem: Problem, start: Solution | None, tolerance: float, deadline: float) -> Solution:
@@ -37,7 +38,7 @@ def solve_quadratic(problem: Problem, start: Solution | None, tolerance: float, 
 def solve_nearby(problem: Problem, start: Solution, tolerance: float, deadline: float) -> Solution:
     """By a few Newton steps alone."""
     attempt = Attempt(problem, Scales.of(problem), deadline)
-    if not (newton(attempt, *first_guess(problem, start), 1, True) and attempt.best):
+    if not (newton(attempt, *first_guess(problem, start), 3 if problem.slope else 1, True) and attempt.best):
         raise not_converged(attempt.best, tolerance)
     return attempt.best
 
@@ -78,6 +79,9 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
     is_mandate = suits_interior and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
     if (warm or not (problem.slope or is_mandate)) and newton(attempt, weights, multipliers, 3, warm):
         return True
+    is_linear = isinstance(problem.quadratic, LowRank) and not problem.quadratic.loadings.size
+    if warm and is_linear and descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
+        return True
     if is_mandate or (suits_interior and not problem.slope):
         found = None
         for found in interior_estimates(attempt, weights):
@@ -86,6 +90,8 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
             weights, multipliers = found.weights, found.multipliers
         if found is None:
             attempt.require_feasible()
+        elif descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
+            return True
     estimate = weights, multipliers
     for estimate in estimates(attempt, weights, multipliers):
         if newton(attempt, *estimate, patience=2):

@@ -51,7 +51,7 @@ def interior_estimates(
     if not program.with_right.stop:
         return
     iterate, stalls, length = Iterate(program, weights), 0, 1.0
-    wanted = first_gap * (_SLOPE_GAP if program.problem.slope else 1)
+    wanted = first_gap * (1 if program.lambdas is None else _SLOPE_GAP)
     for _ in range(_MOST_STEPS):
         attempt.count()
         try:
