@@ -1,19 +1,26 @@
-"""Whether a caller would rather have a report than JSON, by the Accept header of RFC 9110."""
+"""Whether a caller would rather have a report or a ticket than JSON, by the Accept header of RFC 9110."""
 
 import re
+from collections.abc import Sequence
 
 _QUALITY = re.compile(r"[01](\.\d*)?|\.\d+")
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 
 
-def prefers_html(accept: str) -> bool:
-    """The higher quality wins, then the type named more exactly, then JSON, even if it is not listed."""
+def preferred_text(accept: str, offered: Sequence[str]) -> str | None:
+    """The higher quality wins, then the type named more exactly, then JSON, even if it is not listed.
+
+    None stands for JSON. Only the first `offered` type answers to a wildcard, and it wins ties.
+    """
     accept = accept.lower()
     if "text/" not in accept and "q=" not in accept:
-        return False
+        return None
     qualities = dict(map(_media_range, _QUOTED.sub("", accept).split(",")))
-    html = _preference(qualities, "text/html", "text/*")
-    return html[0] > 0 and html > _preference(qualities, "application/json", "application/*")
+    wanted = [offered[0], *(media for media in offered[1:] if media in qualities)]
+    texts = {media: _preference(qualities, media, "text/*") for media in wanted}
+    best = max(texts, key=texts.__getitem__)
+    wins = texts[best][0] > 0 and texts[best] > _preference(qualities, "application/json", "application/*")
+    return best if wins else None
 
 
 def _media_range(entry: str) -> tuple[str, float]:

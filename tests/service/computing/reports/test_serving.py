@@ -1,4 +1,5 @@
 import asyncio
+import csv
 import os
 import re
 import shutil
@@ -15,7 +16,7 @@ from examples import simulate
 from service.computing.errors import Refusal
 from service.computing.kinds import KINDS
 from service.computing.reports import render_report
-from service.serving.http.negotiation import prefers_html
+from service.serving.http.negotiation import preferred_text
 from service.serving.processes.nursery import Nursery
 from service.serving.processes.pool import Pool
 from service.serving.settings import Settings
@@ -24,6 +25,11 @@ from tests.service.computing.reports.samples import Page, request_for
 from tests.service.probing import PROBES
 
 HTML = {"Accept": "text/html"}
+CSV = {"Accept": "text/csv"}
+
+
+def prefers_html(accept):
+    return preferred_text(accept, ["text/html", "text/csv"]) == "text/html"
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +71,7 @@ def test_html_is_chosen(accept):
     ],
 )
 def test_json_is_chosen(accept):
-    assert not prefers_html(accept)
+    assert preferred_text(accept, ["text/html", "text/csv"]) is None
 
 
 @given(st.lists(st.sampled_from(["text/html", "*/*", ";", ",", "q=", "0", "1", ".", " ", "\\", "é"])))
@@ -91,6 +97,26 @@ def test_a_job_gives_its_report(server):
     assert page.text == render_report("estimate", answer)
 
 
+def test_a_rebalance_and_its_job_give_the_ticket(server):
+    request = KINDS["rebalance"].example
+    orders = server.client.post("/v1/rebalance", json=request).json()["orders"]["orders"]
+    ticket = server.client.post("/v1/rebalance", json=request, headers={"Accept": "text/csv, */*"})
+    assert (ticket.headers["content-type"], ticket.headers["vary"]) == ("text/csv; charset=utf-8", "Accept")
+    rows = [(r["side"], r["asset"], float(r["shares"])) for r in csv.DictReader(ticket.text.splitlines())]
+    assert rows == [(order["side"], order["asset"], abs(order["shares"])) for order in orders]
+    job = server.client.post("/v1/jobs", json={"kind": "rebalance", "request": request}).json()
+    server.result(job["id"])
+    assert server.client.get(f"/v1/jobs/{job['id']}/result", headers=CSV).text == ticket.text
+
+
+def test_without_orders_there_is_no_ticket(server):
+    reply = server.client.post(
+        "/v1/rebalance", json=KINDS["rebalance"].example | {"orders": None}, headers=CSV
+    )
+    assert (reply.status_code, "needs account or orders" in reply.json()["detail"]) == (422, True)
+    assert server.client.post("/v1/optimize", json=KINDS["optimize"].example, headers=CSV).json()["weights"]
+
+
 def test_an_error_stays_a_problem_document(server):
     reply = server.client.post("/v1/optimize", json={"<script>": 1}, headers=HTML)
     assert (reply.status_code, reply.headers["content-type"]) == (422, "application/problem+json")
@@ -101,9 +127,8 @@ def test_a_report_that_runs_out_of_time_advises_json():
 
     async def draw(nursery):
         pool = Pool(nursery, size=1, max_waiting=0, max_wait=1)
-        await pool.run(
-            {"name": "report", "kind": "optimize", "request_id": "1"}, [b"{}"], seconds=-1
-        )  # no grace
+        task = {"name": "report", "kind": "optimize", "owner": "", "request_id": "1"}
+        await pool.run(task, [b"{}"], seconds=-1)  # no grace
 
     with closing(Nursery(settings, PROBES)) as nursery, pytest.raises(Refusal, match="Ask for JSON"):
         asyncio.run(draw(nursery))
