@@ -78,6 +78,7 @@ def _of_bounds(clash: Clash, member: Member, assets: list[str], formulation: For
     name, term = member.name, formulation.terms.bounds[member.name]
     change = None if clash.change is None else clash.change / term.unit
     if name == "frozen":
+        assets = [asset for asset in assets if asset not in formulation.market.universe.idle] or assets
         message = f"Take {listed(assets)} out of frozen."
         change = None if clash.change is None else rounded(abs(clash.change), True)
         return Conflict(constraint=name, side=member.side, assets=assets, change=change, message=message)

@@ -105,6 +105,12 @@ def test_a_halted_holding_is_found_in_a_stored_history_whatever_form_the_holding
     )
 
 
+def test_a_conflict_does_not_ask_to_trade_a_holding_that_has_no_data(data):
+    constraints = LONG_ONLY | {"frozen": ["S0", "HALTED"]}
+    problem = refusal("rebalance", data=data, current={"S0": 0.8, "HALTED": 0.3}, constraints=constraints)
+    assert "Take S0 out of frozen." in problem.detail
+
+
 def test_a_gap_error_names_each_asset_and_the_way_to_keep_a_halted_one(data):
     data["returns"][-3:, 2] = data["returns"][:10, 5] = np.nan
     detail = refusal("rebalance", data=data, current=1 / 12).detail

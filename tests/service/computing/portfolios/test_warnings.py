@@ -115,7 +115,7 @@ def test_a_target_below_the_safest_portfolios_is_dominated(data):
     assert codes(aimed(safest + 0.001)) == []
 
 
-@pytest.mark.parametrize("objective", ["min_variance", "min_semivariance"])
+@pytest.mark.parametrize("objective", ["min_variance", "min_semivariance", "min_cvar"])
 def test_a_neutral_book_of_least_risk_is_empty(data, objective):
     answer = ask("optimize", data=data, objective={"type": objective}, constraints={"budget": 0})
     assert "min_gross" in told(answer, "empty_portfolio")
