@@ -4,7 +4,19 @@ import os
 import subprocess
 import sys
 
-NAMES = ("engine", "scaling", "holdings", "studies", "paper_speed", "sdk", "serving", "reading", "stress")
+NAMES = (
+    "engine",
+    "scaling",
+    "holdings",
+    "proofs",
+    "bounds",
+    "studies",
+    "paper_speed",
+    "sdk",
+    "serving",
+    "reading",
+    "stress",
+)
 THREADS = (
     "OPENBLAS_NUM_THREADS",
     "OMP_NUM_THREADS",

@@ -137,7 +137,8 @@ class _Task:
         """With few holdings, branch and bound from a quick first support often ends before a search would."""
         model, options = self.relaxed.model, tree.relaxation.options
         is_plain = model.is_quadratic and not (tree.relaxation.loss or model.slope)
-        for thoroughness in (0, 1) if is_plain or model.size <= _FEW else (1,):
+        is_short = model.size <= _FEW or (is_plain and (self.limits.max_holdings or 0) <= _FEW)
+        for thoroughness in (0, 1) if is_short else (1,):
             support, found = choose_support(
                 model, self.limits, self.relaxed.solution, self.effort, thoroughness
             )

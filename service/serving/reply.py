@@ -12,6 +12,11 @@ class Reply(NamedTuple):
     body: bytes  # JSON: the answer, or else the error
     dataset_keys: Sequence[str] = ()  # what the answer rests on
 
+    @property
+    def is_reusable(self) -> bool:
+        """Not an error, nor a search that was cut short and might get further another time."""
+        return self.status == 200 and b'"code":"gap_not_reached"' not in self.body
+
     @classmethod
     def refusing(cls, refusal: Refusal) -> "Reply":
         return cls(refusal.problem.status, write_json(refusal.problem))

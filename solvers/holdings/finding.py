@@ -46,7 +46,7 @@ def _from_perspective(
     relaxation = Relaxation(options, None, relaxed, effort)
     bound, value = options.problem.objective(relaxed.weights), options.value(first.weights)
     ascent, cells = relaxation.perspective(first), relaxation.cells
-    if not (ascent.dual.diagonal.any() and value > bound):
+    if not (value > bound and relaxation.may_gain(ascent, first.weights, value - bound)):
         return first, None
     peak = ascent.from_root(relaxation.point(relaxed), bound, value, int(np.count_nonzero(first.weights)))
     if not peak.is_worthwhile(bound, value):

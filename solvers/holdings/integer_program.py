@@ -13,7 +13,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from solvers.arrays import Indices, Vector
 from solvers.failures import check_deadline
-from solvers.holdings.options import Options, row_of
+from solvers.holdings.options import Options
+from solvers.muting import muted
 from solvers.problem import Problem
 
 _MAGNIFY = 100  # HiGHS has absolute tolerances
@@ -36,15 +37,18 @@ def implied_bounds(problem: Problem) -> tuple[Vector, Vector]:
         upper = np.minimum(upper, np.where(hinge.above, hinge.centre + limit.most, np.inf))
     caps = [(1, at, end) for at, end in enumerate(rows.upper)]
     caps += [(-1, at, -end) for at, end in enumerate(rows.lower)]
+    matrix = rows.layered.csr()
+    lower, upper = lower.copy(), upper.copy()
     for sign, at, end in 2 * [cap for cap in caps if cap[2] < np.inf]:
-        row = sign * row_of(rows, at)
-        least = row * np.where(row > 0, lower, np.where(row < 0, upper, 0))
+        entries = slice(*matrix.indptr[at : at + 2])
+        assets, row = matrix.indices[entries], sign * matrix.data[entries]
+        least = row * np.where(row > 0, lower[assets], upper[assets])
         is_open = np.isinf(least)
         least[is_open] = 0
         room = np.where(is_open.sum() > is_open, np.inf, end - least.sum() + least)
-        room += _MARGIN * (np.abs(least).sum() + abs(end))
-        upper = np.where(row > 0, np.minimum(upper, room / row), upper)
-        lower = np.where(row < 0, np.maximum(lower, room / row), lower)
+        reach = (room + _MARGIN * (np.abs(least).sum() + abs(end))) / row
+        upper[assets] = np.minimum(upper[assets], np.where(row > 0, reach, np.inf))
+        lower[assets] = np.maximum(lower[assets], np.where(row < 0, reach, -np.inf))
     return lower, upper
 
 
@@ -85,13 +89,16 @@ class IntegerProgram:
             objective[: len(costs)] = costs / (costs.max() or 1.0)
         settings: Any = {"node_limit": nodes, "mip_rel_gap": 0.5, "presolve": False}
         settings["time_limit"] = max(min(self.deadline - time.monotonic(), 1e9), 1e-3)
-        result = milp(
-            objective,
-            integrality=(np.arange(self.width) < len(ones)).astype(int),
-            bounds=Bounds(np.append(0 * ones, np.minimum(lower, 0)), np.append(ones, np.maximum(upper, 0))),
-            constraints=self.constraints + links,
-            options=settings,
-        )
+        with muted():
+            result = milp(
+                objective,
+                integrality=(np.arange(self.width) < len(ones)).astype(int),
+                bounds=Bounds(
+                    np.append(0 * ones, np.minimum(lower, 0)), np.append(ones, np.maximum(upper, 0))
+                ),
+                constraints=self.constraints + links,
+                options=settings,
+            )
         check_deadline(self.deadline)
         if result.x is None:
             # SciPy gives a model that HiGHS refuses to read the same status.

@@ -150,7 +150,7 @@ class Options:
             if least == -np.inf and most == np.inf:
                 continue
             if limit < count:
-                row = row_of(self.problem.rows, limit)
+                row = _row_of(self.problem.rows, limit)
                 slopes, offsets = row[self.asset], 0 * self.sign
             else:
                 slopes, offsets = (part[limit - count] for part in self.lines)
@@ -205,7 +205,7 @@ class Options:
         return Rows(np.array([is_large, signs], dtype=float), *ends)
 
 
-def row_of(rows: Rows, row: int) -> Vector:
+def _row_of(rows: Rows, row: int) -> Vector:
     matrix = rows.matrix
     coefficients: Vector = (
         matrix.rows(np.array([row])).dense()[0] if isinstance(matrix, Layered) else matrix[row]

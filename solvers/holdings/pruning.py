@@ -99,8 +99,8 @@ class _Cuts:
             if np.abs(weights).sum() < limits.min_gross * (1 - 1e-12):
                 return True
         return (
-            self._count(weights)
-            or self._count_by_sector(weights)
+            self._count_by_sector(weights)
+            or self._count(weights)
             or self._spread(weights)
             or self._hold_more(solution)
             or self._round(weights)

@@ -10,6 +10,7 @@ from solvers.holdings.options import Options
 from solvers.holdings.parts import part_of
 from solvers.holdings.pruning import leverages
 from solvers.holdings.support import solve_within
+from solvers.holdings.swaps import suits_swaps, swapped
 from solvers.holdings.tabu import TabuSearch
 from solvers.problem import Solution
 
@@ -18,6 +19,7 @@ _MOST_FREE = 120  # of a pool's assets, on segments
 _MOST_ROUNDS = 6
 _MOST_WORK = 5_000
 _FINALISTS = 3
+_GENERAL_SHARE = 0.4  # of the work, where the lean search can do the rest
 
 
 def improve(
@@ -31,7 +33,13 @@ def improve(
     work = thoroughness * min(_MOST_WORK, 80 * problem.size, 500 + 1e9 / (1 + free) ** 4) / rounds**0.5
     for _ in range(rounds):
         solution = _search_pool(
-            options, solution, pool_of(options, solution, random, costs), work, random, effort
+            options,
+            solution,
+            pool_of(options, solution, random, costs),
+            work,
+            random,
+            effort,
+            costs is not None,
         )
     return solution
 
@@ -43,12 +51,18 @@ def _search_pool(
     work: float,
     random: np.random.Generator,
     effort: Effort,
+    is_guided: bool,
 ) -> Solution:
     problem, weights = options.problem, solution.weights.copy()
     part = part_of(options, assets, weights)
     landscape = Landscape(part, weights[assets], effort)
     start = landscape.settle(part.nearest(weights[assets]), weights[assets])
-    records = TabuSearch(landscape, random).run(start, work) if start else []
+    is_lean = start and not is_guided and suits_swaps(landscape, start)
+    records = (
+        TabuSearch(landscape, random).run(start, work * (_GENERAL_SHARE if is_lean else 1)) if start else []
+    )
+    if is_lean:
+        records += swapped(landscape, records[-1], work, random)
     effort.iterations += landscape.work
     # The search works to nine digits, so the engine can still find its best point infeasible.
     for point in records[::-1][:_FINALISTS]:

@@ -50,7 +50,7 @@ class Solving:
             with contextlib.suppress(ProcessDiedError):
                 reply = await self._join(request, digest, other)
                 if generation or not reply.dataset_keys:
-                    return reply, "hit" if ended and reply.status == 200 else "fwd=miss; collapsed"
+                    return reply, "hit" if ended and reply.is_reusable else "fwd=miss; collapsed"
         solving = asyncio.create_task(self._solve(digest, task | {"generation": generation}, [*body.pieces]))
         self._in_progress[digest] = call = _Call(generation, solving)
         return await self._join(request, digest, call), "fwd=request" if fresh else "fwd=miss"
@@ -73,7 +73,7 @@ class Solving:
         except Refusal as refusal:
             return Reply.refusing(refusal)
         finally:
-            if reply and reply.status == 200:
+            if reply and reply.is_reusable:
                 self._unsaved.append((digest, reply, asyncio.current_task()))
                 self._has_unsaved.set()
             else:

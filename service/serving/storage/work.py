@@ -60,6 +60,7 @@ class Work:
         arguments: list[str | bytes | int] = [ticket, holder, most_attempts]
         if reply:
             arguments += [work_id, self._retention, reply.status, reply.body, " ".join(reply.dataset_keys)]
+            arguments.append(int(reply.is_reusable))
         return _attempt(await self._finish(args=arguments))
 
     async def unbundle(self, ticket: str) -> None:

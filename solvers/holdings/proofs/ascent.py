@@ -7,20 +7,19 @@ weights on the options are the relaxation's fractions. Settled assets drop out o
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from solvers.arrays import Indices, Mask, Matrix, Vector
+from solvers.arrays import Mask, Matrix, Vector
 from solvers.effort import Effort
 from solvers.failures import check_deadline
+from solvers.holdings.proofs.curvature import Responses, eliminated
 from solvers.holdings.proofs.dual import Bound, Dual, DualPoint
 from solvers.holdings.proofs.minorants import Minorant
-from solvers.quadratic import LowRank, Quadratic
+from solvers.quadratic import LowRank
 
 _COOLING = 0.25
 _SETTLED = 1e-5  # an asset whose response to a force is so small a share of the most has none
 _MOST_LIVE = 1_200  # assets in a dense system
-_MOST_ENTRIES = 10**7  # rows times options in one step
 _SOFTEST = 1e-3  # of the stiffness: the least curvature, which a proximal term makes up
 _BACKTRACKS = 12
 _WORTHWHILE = 0.1
@@ -138,7 +137,6 @@ class Ascent:
         amounts = fractions * positions
         weights = amounts.sum(axis=0)
         gradient = cells.slopes @ amounts.ravel() + cells.offsets @ fractions.ravel() - state.point.ends
-        # An asset responds to a force by sliding within an option, and by shifting between options.
         sliding = fractions * ((cells.least < positions) & (positions < cells.most)) / self.curvature
         shifting, spread = fractions / self.temperature, positions - weights
         responses = (sliding + shifting * spread**2).sum(axis=0)
@@ -147,22 +145,10 @@ class Ascent:
         if len(live) > _MOST_LIVE and not isinstance(self.dual.remainder, LowRank):
             live = np.sort(np.argsort(-liveliness)[:_MOST_LIVE])
         rows = (cells.is_equality | (prices > 0) | (gradient > 0)).nonzero()[0]
-        if len(rows) * len(live) * len(fractions) > _MOST_ENTRIES:
-            rows = np.sort(rows[np.argsort(-np.abs(gradient[rows]))[: _MOST_ENTRIES // fractions.size + 2]])
-
-        flat = (live + len(weights) * np.arange(len(fractions))[:, None]).ravel()
-        shape = len(rows), len(fractions), len(live)
-        slopes, offsets = (_block(part, rows, flat).reshape(shape) for part in (cells.slopes, cells.offsets))
-        parts = slopes * positions[:, live] + offsets
-        parts -= (parts * fractions[:, live]).sum(axis=1, keepdims=True)
-        slid, shifted = slopes * sliding[:, live], parts * shifting[:, live]
-        wide = len(rows), len(flat)
-        hessian = slid.reshape(wide) @ slopes.reshape(wide).T + shifted.reshape(wide) @ parts.reshape(wide).T
-        right = np.zeros((len(weights), len(rows) + 1))
-        right[live, 1:] = (slid + shifted * spread[:, live]).sum(axis=1).T
-        right[:, 0] = weights - state.point.centre
-        moves, pushes = _relieved(self.dual.remainder, live, responses[live], right)
-        products = right.T @ pushes
+        own = Responses(live, fractions[:, live], positions[:, live], sliding[:, live], self.temperature)
+        hessian, columns = own.to_prices(cells, rows)
+        residual = weights - state.point.centre
+        products, move = eliminated(self.dual.remainder, live, responses[live], residual, columns)
 
         reduced = gradient[rows] - products[1:, 0]
         hessian -= products[1:, 1:]
@@ -171,37 +157,7 @@ class Ascent:
         change = np.zeros(len(prices))
         change[rows] = _bounded_step(hessian, reduced, np.where(cells.is_equality, -np.inf, -prices)[rows])
         promise = float(products[0, 0] + reduced @ change[rows])
-        return moves[:, 0] - moves[:, 1:] @ change[rows], change, promise
-
-
-def _block(matrix: Matrix | sparse.csr_array, rows: Indices, columns: Indices) -> Matrix:
-    if isinstance(matrix, np.ndarray):
-        return np.asarray(matrix.take(rows, 0).take(columns, 1))
-    return np.asarray(matrix[rows][:, columns].toarray())
-
-
-def _relieved(form: Quadratic, live: Indices, responses: Vector, right: Matrix) -> tuple[Matrix, Matrix]:
-    """`(I + HR)^-1 right`, and R times that, where H is diagonal with `responses` at `live`."""
-    root, moves = np.sqrt(responses)[:, None], right.copy()
-    if isinstance(form, LowRank):
-        scaled, exposures = root * form.loadings[live], form.loadings.T @ right
-        if len(live) > scaled.shape[1]:
-            moves[live] -= root * (scaled @ _solve_shifted(scaled.T @ scaled, exposures))
-        else:
-            moves[live] -= root * _solve_shifted(scaled @ scaled.T, scaled @ exposures)
-        return moves, form.loadings @ (form.loadings.T @ moves)
-    rows, pushes = form.rows(live), form.matrix @ right
-    relief = root * _solve_shifted(root * rows.take(live, 1) * root.T, root * pushes[live])
-    moves[live] -= relief
-    return moves, pushes - rows.T @ relief
-
-
-def _solve_shifted(matrix: Matrix, right: Matrix) -> Matrix:
-    if not len(matrix):
-        return right
-    matrix.flat[:: len(matrix) + 1] += 1
-    solved, failed = lapack.dposv(matrix.T, right, lower=1, overwrite_a=1)[1:]
-    return 0 * right if failed else np.asarray(solved)
+        return move(change[rows]), change, promise
 
 
 def _bounded_step(hessian: Matrix, gradient: Vector, least: Vector) -> Vector:

@@ -19,6 +19,8 @@ from solvers.problem import Problem, Solution
 from solvers.quadratic import LowRank
 from solvers.robust_loss import solve_robust
 
+_LEAST_GAIN = 0.05  # of the convex relaxation's gap
+
 
 class Relaxation:
     def __init__(self, options: Options, loss: Replication | None, root: Solution, effort: Effort) -> None:
@@ -68,6 +70,11 @@ class Relaxation:
     def _dual(self, problem: Problem) -> Dual:
         sizes = np.abs(self.root.weights) + np.abs(self.best)
         return Dual(self.cells, problem, *split(problem.quadratic, (sizes + sizes.mean()) ** 2))
+
+    def may_gain(self, ascent: Ascent, weights: Vector, way: float) -> bool:
+        """The diagonal adds no more to a bound than it does to the objective at any allowed `weights`."""
+        sizes = np.maximum(np.abs(weights), np.abs(weights - self.options.current))
+        return float(ascent.dual.diagonal @ sizes**2) / 2 > _LEAST_GAIN * way
 
     def perspective(self, best: Solution | None) -> Ascent:
         """A cap on a deviation is priced as at the `best` portfolio, on its square, which has a diagonal."""

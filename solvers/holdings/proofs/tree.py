@@ -15,6 +15,7 @@ from solvers.holdings.proofs.diving import rounded
 from solvers.holdings.proofs.dual import Bound, DualPoint
 from solvers.holdings.proofs.relaxation import Relaxation
 from solvers.holdings.pruning import leverages
+from solvers.holdings.rules import rules_of
 from solvers.holdings.support import Support
 from solvers.problem import Solution
 
@@ -117,6 +118,7 @@ class Tree:
         node, peak = self._tightened(given, None), None
         if node and (self._ascent or not self.nodes) and self.cutoff < math.inf:
             peak = self._ascended(node)
+        if node and peak:
             node = self._tightened(replace(node, point=peak.point, temperature=peak.temperature), peak.bound)
         if not node:
             return []
@@ -164,11 +166,20 @@ class Tree:
         narrowed = self.cells.narrowed(allowed)
         return None if narrowed is None else replace(node, bound=value, allowed=narrowed)
 
-    def _ascended(self, node: _Node) -> Peak:
+    def _ascended(self, node: _Node) -> Peak | None:
         if self._ascent:
             return self._ascent.run(node.allowed, node.point, node.temperature, self.cutoff, NODE)
         ascent, weights = self.relaxation.perspective(self.best), (self.best or node.start).weights
         goal = min(self.value, self.ceiling)
+        limits, way = self.cells.options.limits, goal - node.bound
+        only_counts = all(rule.is_count for rule in rules_of(limits)) and not np.any(limits.fixed)
+        if (
+            self.best
+            and only_counts
+            and way < math.inf
+            and not self.relaxation.may_gain(ascent, weights, way)
+        ):
+            return None
         peak = ascent.from_root(node.point, node.bound, goal, int(np.count_nonzero(weights)))
         if peak.is_worthwhile(node.bound, goal):
             self._ascent = ascent

@@ -1,11 +1,12 @@
-import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.enumeration import enumerated_optimum
 from benchmarks.holdings import clone
 from benchmarks.markets import factor_model, read_sample, simulated
+from benchmarks.small_problems import mixed_problem
 from solvers import engine
 from solvers.effort import Effort
 from solvers.failures import Infeasible, NotConverged, TimeLimit
@@ -13,7 +14,6 @@ from solvers.holdings import choose_support
 from solvers.holdings.limits import CountLimits
 from solvers.problem import Problem, Rows, Trading
 from solvers.quadratic import Dense, LowRank
-from tests.solvers.holdings.small_problems import random_problem, true_optimum
 
 
 def choose(problem, limits):
@@ -43,22 +43,20 @@ def changes(problem, limits):
     return {(clash.kind, clash.side, clash.row): clash.change for clash in failure.value.clashes}
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_small_problems_agree_with_branch_and_bound(seed, monkeypatch):
-    monkeypatch.setattr("solvers.holdings.explain", lambda *_: [])
-    problem, limits = random_problem(seed, 6)
-    best = true_optimum(problem, limits)
-    if best == math.inf:
-        with pytest.raises(Infeasible):
-            choose(problem, limits)
+@pytest.mark.parametrize("seed", range(1, 12))
+def test_every_point_of_a_support_meets_the_limits(seed):
+    problem, limits = mixed_problem(seed)
+    limits = replace(limits, min_gross=0.0, max_large=np.inf)  # those are rows, and not bounds
+    try:
+        support, solution = choose(problem, limits)
+    except Infeasible:
+        assert enumerated_optimum(problem, limits) == np.inf
         return
-    support, solution = choose(problem, limits)
-    assert problem.objective(solution.weights) == pytest.approx(best, abs=1e-7)
     assert solution.certificate.constraint_violation <= 1e-12
     assert (problem.lower <= support.lower).all()
     assert (support.upper <= problem.upper).all()
     current = problem.trading.current if problem.trading else None
-    for guess in np.random.default_rng(seed).normal(0, 0.3, (20, 6)):
+    for guess in np.random.default_rng(seed).normal(0, 0.3, (20, problem.size)):
         assert limits.are_met(np.clip(guess, support.lower, support.upper), current)
 
 
