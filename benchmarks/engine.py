@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.markets import factor_model, stock_market
+from benchmarks.markets import factor_model, invested, stock_market
 from benchmarks.measuring import best_time, duration, isolated, print_table, times
 from benchmarks.peers import Call
 from solvers.arrays import Matrix, Vector
@@ -32,17 +32,6 @@ class Case:
     build: Callable[[], Problem]  # timed with our solve
     rivals: dict[str, Callable[[], Call]]
     target: float
-
-
-def invested(covariance: Quadratic, floor: float = -np.inf, cap: float = np.inf) -> Problem:
-    size = len(covariance.diagonal)
-    return Problem(
-        covariance,
-        np.zeros(size),
-        Rows.budget(size, 1),
-        np.full(size, float(floor)),
-        np.full(size, float(cap)),
-    )
 
 
 def with_slope(problem: Problem, strength: float, q: float = 0.01) -> Problem:

@@ -5,11 +5,13 @@ import gzip
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Matrix, Vector
-from solvers.quadratic import LowRank
+from solvers.quadratic import LowRank, Quadratic
+from solvers.problem import Problem, Rows
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -45,6 +47,13 @@ def factor_model(assets: int, factors: int, seed: int = 0) -> LowRank:
     loadings = generator.normal(0, 0.012 / np.sqrt(factors), (assets, factors))
     loadings[:, 0] = generator.normal(0.01, 0.003, assets)
     return LowRank(loadings, generator.uniform(0.01, 0.025, assets) ** 2)
+
+
+def invested(covariance: Quadratic, floor: float = -np.inf, cap: float = np.inf, **more: Any) -> Problem:
+    """Least variance with a budget of 1."""
+    size = len(covariance.diagonal)
+    bounds = np.full(size, float(floor)), np.full(size, float(cap))
+    return Problem(covariance, np.zeros(size), Rows.budget(size, 1), *bounds, **more)
 
 
 def simulated(periods: int, assets: int, seed: int = 0) -> Sample:

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.engine import invested, with_slope
-from benchmarks.markets import factor_model
+from benchmarks.engine import with_slope
+from benchmarks.markets import factor_model, invested
 from benchmarks.measuring import best_time, duration, isolated, print_table, times
 from solvers.engine import solve
 

@@ -2,27 +2,29 @@
 
 import sys
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
 from benchmarks.measuring import duration, print_table
-from tests.hard_problems import hard_problem, judge
+from tests.hard_problems import hard_mandate, hard_problem, judge
+from solvers.problem import Problem
 
 
-def describe(seed: int) -> str:
-    problem = hard_problem(seed)
+def describe(problem: Problem) -> str:
     eigenvalues = np.linalg.eigvalsh(problem.quadratic.dense())
     singular = eigenvalues[0] <= 1e-14 * eigenvalues[-1]
     parts = [
         f"{problem.size} assets",
         "singular" if singular else f"condition {eigenvalues[-1] / eigenvalues[0]:.0e}",
         "SLOPE" if problem.slope else "no SLOPE",
+        *["CVaR"] * bool(problem.tails),
     ]
     return ", ".join(parts)
 
 
-def main(count: int = 5_000, first: int = 20_000) -> None:
-    verdicts = {seed: judge(hard_problem(seed)) for seed in range(first, first + count)}
+def run(draw: Callable[[int], Problem], count: int, first: int = 30_000) -> None:
+    verdicts = {seed: judge(draw(seed)) for seed in range(first, first + count)}
     outcomes = Counter(verdict.outcome for verdict in verdicts.values())
     confirmed = Counter(
         verdict.outcome for verdict in verdicts.values() if verdict.confirmed and not verdict.fault
@@ -49,7 +51,7 @@ def main(count: int = 5_000, first: int = 20_000) -> None:
     )
     slowest = sorted(verdicts, key=lambda seed: -verdicts[seed].seconds)[: max(count // 100, 1)]
     kinds = Counter(
-        verdicts[seed].outcome + (", SLOPE" if hard_problem(seed).slope else "") for seed in slowest
+        verdicts[seed].outcome + (", SLOPE" if draw(seed).slope else "") for seed in slowest
     )
     print("The slowest 1%: " + "; ".join(f"{number} {kind}" for kind, number in kinds.most_common()) + ".\n")
     faulty = [seed for seed, verdict in verdicts.items() if verdict.fault or verdict.outcome == "unsolved"]
@@ -58,7 +60,7 @@ def main(count: int = 5_000, first: int = 20_000) -> None:
         (
             [
                 seed,
-                describe(seed),
+                describe(draw(seed)),
                 verdicts[seed].fault or verdicts[seed].outcome,
                 duration(verdicts[seed].seconds),
             ]
@@ -67,5 +69,8 @@ def main(count: int = 5_000, first: int = 20_000) -> None:
     )
 
 
+RUNS = {"problems": (hard_problem, 5_000), "mandates": (hard_mandate, 2_000)}
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    for name in sys.argv[1:2] or RUNS:
+        run(RUNS[name][0], *(list(map(int, sys.argv[2:])) or [RUNS[name][1]]))

@@ -114,12 +114,14 @@ class _Search:
         attempt, problem, scales = self.attempt, self.problem, self.attempt.scales
         point, scenarios = self._with_scenarios(point)
         natural = (scales.pull + scales.charge + scales.variance * scales.width or 1.0) / scales.row_sizes
-        prices = np.where(point.multipliers > 0, point.multipliers, 1e-3 * natural)
+        prices = np.where(point.multipliers > 0, point.multipliers, 0.0)
         cuts: list[Plane] = []
         idle = 0
         for step in range(steps):
             if step == _STEPS_BEFORE_PROOF:
                 self.require_feasible()
+            values, most = problem.limit_values(point.weights), problem.limit_ends[1]
+            prices = np.where((prices == 0) & (values > most), 1e-3 * natural, prices)
             planes = tangent_planes(problem, point.weights)
             model = Model(problem, expanded(problem, scales, point, prices), [*cuts, *planes], scenarios)
             try:
@@ -127,18 +129,16 @@ class _Search:
             except Unbounded as failure:
                 direction = failure.direction[: problem.size]
                 refuse_if_ray(attempt, direction)
-                scenarios, prices = [_against(each, direction) for each in scenarios], 100 * prices
+                scenarios, prices = [_against(each, direction) for each in scenarios], np.maximum(100 * prices, 1e-3 * natural)
                 continue
             except NotConverged:
                 return False
             attempt.count(found.iterations)
-            values, most = problem.limit_values(point.weights), problem.limit_ends[1]
             cuts = [*cuts, *(each for each in planes if values[each[0]] > _FAR_OUTSIDE * most[each[0]])]
             cuts = cuts[-_MOST_PLANES:]
             moved, thresholds = model.read(found)
             point = replace(moved, last_move=moved.weights - point.weights)
             prices = np.where(point.multipliers > 0, np.maximum(point.multipliers, prices / 10), prices / 30)
-            prices = np.maximum(prices, 1e-9 * natural)
             best = attempt.best
             # Where the best is to hold nothing, no kink need keep the weights from being dust.
             if not scales.width and attempt.offer(0 * point.weights, point.multipliers, point.chances):

@@ -45,6 +45,8 @@ def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector) -> 
     """The objective with the impact and the deviations' curvature as quadratics. The caps are still there."""
     quadratic, linear, trading = problem.quadratic, problem.linear, problem.trading
     for at, risk in problem.deviations.items():
+        if not prices[at]:
+            continue
         most = float(problem.limit_ends[1][at])
         value, row = risk.tangent(point.weights)
         quadratic = summed(quadratic, risk.quadratic.scaled(prices[at] / most))

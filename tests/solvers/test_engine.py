@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.markets import factor_model
+from benchmarks.markets import factor_model, invested
 from solvers.engine import solve
 from solvers.engine.attempt import Attempt
 from solvers.engine.bordering import factor_for
@@ -23,18 +23,6 @@ from tests.hard_problems import hard_problem, judge
 # Seeds of the stress run on which the engine once failed.
 ONCE_FAILED = [1561, 1781, 2553, 3904, 4116, 4871, 5258, 5682, 5904, 6569, 7511]
 SMALL = (1, 2, 3, 5, 10, 20)
-
-
-def invested(quadratic, floor=-np.inf, cap=np.inf, **more):
-    size = len(quadratic.diagonal)
-    return Problem(
-        quadratic,
-        np.zeros(size),
-        Rows.budget(size, 1),
-        np.full(size, float(floor)),
-        np.full(size, float(cap)),
-        **more,
-    )
 
 
 def slope(size, strength):

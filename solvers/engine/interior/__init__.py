@@ -84,12 +84,14 @@ def _estimate(iterate: Iterate) -> Estimate:
     vanishing = iterate.shrinkage < -0.5
     at_left, at_right = np.zeros((2, len(positions)), dtype=bool)
     at_left[iterate.left], at_right[iterate.right] = vanishing[: iterate.split], vanishing[iterate.split :]
-    # An unknown is in a piece that is at neither end; or else where the last full piece ends.
-    count = len(pieces.offsets)
-    values = np.full(count, np.inf)
-    np.minimum.at(values, pieces.owner[~at_right], np.where(at_left, pieces.left, positions)[~at_right])
-    is_inside = np.bincount(pieces.owner[~(at_left | at_right)], minlength=count) > 0
-    weights = np.minimum(values[: problem.size], problem.upper)
+    positions = np.where(at_left, pieces.left, np.where(at_right, pieces.right, positions))
+    is_inside = pieces.added_up(1.0 * ~(at_left | at_right)) > 0
+    # Where the pieces have filled in order, the first that is not full has the value without any rounding.
+    totals, values = pieces.totals(positions), np.full(len(pieces.offsets), np.inf)
+    np.minimum.at(values, pieces.owner[~at_right], positions[~at_right])
+    values[: problem.size] = np.minimum(values[: problem.size], problem.upper)
+    values = np.where(np.abs(values - totals) <= 1e-14 * (np.abs(totals) + np.abs(pieces.offsets)), values, totals)
+    weights = values[: problem.size].clip(problem.lower, problem.upper)
 
     pushes = (iterate.multipliers + row_changes) * ~is_inside[program.first_row : program.first_limit]
     multipliers = np.zeros(problem.limit_count)
