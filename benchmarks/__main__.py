@@ -6,6 +6,10 @@ import sys
 
 NAMES = (
     "engine",
+    "desk",
+    "desk_calls",
+    "tail",
+    "forecasts",
     "scaling",
     "holdings",
     "proofs",

@@ -36,7 +36,9 @@ def with_piqp(form: FactorForm) -> Vector:
 def ours(problem: Problem) -> Vector | None:
     """From a fresh copy, so that nothing worked out for the problem is carried over. None if infeasible."""
     try:
-        return solve(replace(problem, rows=replace(problem.rows), quadratic=replace(problem.quadratic))).weights
+        return solve(
+            replace(problem, rows=replace(problem.rows), quadratic=replace(problem.quadratic))
+        ).weights
     except Infeasible:
         return None
 
@@ -45,7 +47,9 @@ def lead(mandate: Mandate, runs: int) -> tuple[float, float, bool]:
     """Our time, PIQP's, and whether there is an answer."""
     problem = mandate.problem()
     form = FactorForm.of(mandate, problem)
-    (seconds, weights), (theirs, found) = (best_time(call, 1, runs) for call in (partial(ours, problem), partial(with_piqp, form)))
+    (seconds, weights), (theirs, found) = (
+        best_time(call, 1, runs) for call in (partial(ours, problem), partial(with_piqp, form))
+    )
     if weights is not None:
         excess = problem.objective(weights) - problem.objective(found[: problem.size])
         assert excess < 1e-7, f"PIQP's objective is lower by {excess:.1e}"
@@ -58,7 +62,15 @@ def typical_leads() -> None:
         pairs = {name: lead(mandate, 5)[:2] for name, mandate in typical(desk(assets)).items()}
         leads = {name: theirs / seconds for name, (seconds, theirs) in pairs.items()}
         weakest, (seconds, theirs) = min(leads, key=leads.__getitem__), gmean(list(pairs.values()))
-        rows.append([f"{assets:,}", duration(seconds), duration(theirs), times(theirs / seconds), f"{times(leads[weakest])} ({weakest})"])
+        rows.append(
+            [
+                f"{assets:,}",
+                duration(seconds),
+                duration(theirs),
+                times(theirs / seconds),
+                f"{times(leads[weakest])} ({weakest})",
+            ]
+        )
     print_table(["Assets", "sparsefolio", "PIQP", "Our lead", "The least"], rows)
 
 
@@ -72,7 +84,13 @@ def cliffs(count: int = 500, first: int = 10_000) -> None:
     figures = gmean(values), *np.quantile(values, [0.01, 0])
     print_table(
         ["Drawn problems", "Lead over PIQP", "1st percentile", "The least", "Over three times PIQP's time"],
-        [[", ".join(f"{number} {name}" for name, number in outcomes.items()), *map(times, figures), np.count_nonzero(values < 1 / 3)]],
+        [
+            [
+                ", ".join(f"{number} {name}" for name, number in outcomes.items()),
+                *map(times, figures),
+                np.count_nonzero(values < 1 / 3),
+            ]
+        ],
     )
     for seed in sorted(leads, key=leads.__getitem__)[:5]:
         each = drawn(seed)
@@ -86,7 +104,9 @@ def capped(assets: int, held: str) -> tuple[Mandate, Problem]:
     problem = mandate.problem()
     assert problem.trading
     cap = Cap("tracking_error", Deviation(mandate.desk.covariance, mandate.benchmark), 0.02)
-    return mandate, replace(problem, caps=(cap,), trading=replace(problem.trading, power=np.full(assets, 0.1)))
+    return mandate, replace(
+        problem, caps=(cap,), trading=replace(problem.trading, power=np.full(assets, 0.1))
+    )
 
 
 def with_clarabel(mandate: Mandate, problem: Problem) -> Callable[[], Vector]:
@@ -96,16 +116,33 @@ def with_clarabel(mandate: Mandate, problem: Problem) -> Callable[[], Vector]:
     known, factors = len(form.cost), market.exposures.shape[1]
     unit = sparse.eye_array(known + size, format="csr")
     floors, caps = np.isfinite(form.lower).nonzero()[0], np.isfinite(form.upper).nonzero()[0]
-    root = sparse.block_diag([sparse.diags_array(np.sqrt(market.covariance.specific)), np.linalg.cholesky(market.factor_covariance).T])
+    root = sparse.block_diag(
+        [
+            sparse.diags_array(np.sqrt(market.covariance.specific)),
+            np.linalg.cholesky(market.factor_covariance).T,
+        ]
+    )
     by_asset = np.arange(3 * size).reshape(3, size).T.ravel()
     # Each trade d is scaled by the number of assets, to be near 1: t^(2/3) 1^(1/3) >= |d|.
-    powers = sparse.vstack([-unit[known:], sparse.csr_array((size, known + size)), -size * unit[:size]], "csr")[by_asset]
+    powers = sparse.vstack(
+        [-unit[known:], sparse.csr_array((size, known + size)), -size * unit[:size]], "csr"
+    )[by_asset]
     rows = sparse.vstack(
-        [form.equalities @ unit[:known], -unit[floors], unit[caps], 0 * unit[:1], -root @ unit[: size + factors], powers], "csc"
+        [
+            form.equalities @ unit[:known],
+            -unit[floors],
+            unit[caps],
+            0 * unit[:1],
+            -root @ unit[: size + factors],
+            powers,
+        ],
+        "csc",
     )
     centre = root @ np.append(mandate.benchmark, mandate.benchmark @ market.exposures)
     shifts = np.concatenate([np.zeros(size), np.ones(size), -size * problem.trading.current])[by_asset]
-    ends = np.concatenate([form.ends, -form.lower[floors], form.upper[caps], [problem.caps[0].most], -centre, shifts])
+    ends = np.concatenate(
+        [form.ends, -form.lower[floors], form.upper[caps], [problem.caps[0].most], -centre, shifts]
+    )
     cones = [
         clarabel.ZeroConeT(len(form.ends)),
         clarabel.NonnegativeConeT(len(floors) + len(caps)),
@@ -114,17 +151,37 @@ def with_clarabel(mandate: Mandate, problem: Problem) -> Callable[[], Vector]:
     ]
     settings, cost = clarabel.DefaultSettings(), np.append(form.cost, problem.trading.power / size**1.5)
     settings.verbose, flat = False, sparse.csc_matrix((len(cost), len(cost)))
-    return lambda: np.array(clarabel.DefaultSolver(flat, cost, sparse.csc_matrix(rows), ends, cones, settings).solve().x[:size])
+    return lambda: np.array(
+        clarabel.DefaultSolver(flat, cost, sparse.csc_matrix(rows), ends, cones, settings).solve().x[:size]
+    )
 
 
 def curved() -> None:
     def rows() -> Iterator[list[str]]:
         for held in ("index", "yesterday"):
             mandate, problem = capped(3_000, held)
-            (seconds, weights), (theirs, found) = best_time(partial(ours, problem)), best_time(with_clarabel(mandate, problem), 2)
-            yield [held, duration(seconds), duration(theirs), times(theirs / seconds), f"{np.abs(weights - found).max():.0e}"]
+            (seconds, weights), (theirs, found) = (
+                best_time(partial(ours, problem)),
+                best_time(with_clarabel(mandate, problem), 2),
+            )
+            yield [
+                held,
+                duration(seconds),
+                duration(theirs),
+                times(theirs / seconds),
+                f"{np.abs(weights - found).max():.0e}",
+            ]
 
-    print_table(["Tracking-error cap and impact, 3,000 assets, from", "sparsefolio", "Clarabel", "Our lead", "Its weight error"], rows())
+    print_table(
+        [
+            "Tracking-error cap and impact, 3,000 assets, from",
+            "sparsefolio",
+            "Clarabel",
+            "Our lead",
+            "Its weight error",
+        ],
+        rows(),
+    )
 
 
 def slope(strengths: tuple[float, ...] = (1e-4, 2e-3, 2e-2)) -> None:
@@ -134,9 +191,17 @@ def slope(strengths: tuple[float, ...] = (1e-4, 2e-3, 2e-2)) -> None:
     def rows() -> Iterator[list[str]]:
         for name, problem in problems.items():
             plain, _ = best_time(partial(ours, problem), 0.2)
-            yield [name, *(times(best_time(partial(ours, with_slope(problem, each)), 0.2)[0] / plain) for each in strengths)]
+            yield [
+                name,
+                *(
+                    times(best_time(partial(ours, with_slope(problem, each)), 0.2)[0] / plain)
+                    for each in strengths
+                ),
+            ]
 
-    print_table(["Time with SLOPE over time without, 3,000 assets", *(f"{each:g}" for each in strengths)], rows())
+    print_table(
+        ["Time with SLOPE over time without, 3,000 assets", *(f"{each:g}" for each in strengths)], rows()
+    )
 
 
 def explained() -> None:
@@ -147,12 +212,21 @@ def explained() -> None:
             mandate = Mandate(desk(assets), held="index", turnover=0.02)
             feasible = mandate.problem()
             assert feasible.trading
-            problem = replace(feasible, trading=replace(feasible.trading, current=np.full(assets, 1 / assets)))
+            problem = replace(
+                feasible, trading=replace(feasible.trading, current=np.full(assets, 1 / assets))
+            )
             forms = FactorForm.of(mandate, problem), FactorForm.of(mandate, feasible)
-            calls = partial(ours, problem), partial(_clashes, problem), *(partial(with_piqp, form) for form in forms)
+            calls = (
+                partial(ours, problem),
+                partial(_clashes, problem),
+                *(partial(with_piqp, form) for form in forms),
+            )
             yield [f"{assets:,}", *(duration(best_time(call, 1, 3)[0]) for call in calls)]
 
-    print_table(["Infeasible, assets", "Proved", "Explained", "PIQP, with no explanation", "PIQP on a feasible twin"], rows())
+    print_table(
+        ["Infeasible, assets", "Proved", "Explained", "PIQP, with no explanation", "PIQP on a feasible twin"],
+        rows(),
+    )
 
 
 def _clashes(problem: Problem) -> int:

@@ -16,7 +16,11 @@ from tests.server import Server
 
 def model_of(market: Desk) -> dict[str, Any]:
     specific = market.covariance.specific.tolist()
-    return {"loadings": market.exposures, "factor_covariance": market.factor_covariance, "specific_variance": specific}
+    return {
+        "loadings": market.exposures,
+        "factor_covariance": market.factor_covariance,
+        "specific_variance": specific,
+    }
 
 
 def fields_of(market: Desk, current: np.ndarray) -> dict[str, Any]:
@@ -38,9 +42,20 @@ def with_cvxpy(mandate: Mandate) -> np.ndarray:
     weights, exposures = cp.Variable(problem.size), cp.Variable(market.exposures.shape[1])
     trades, active = weights - market.index, exposures - market.index @ market.exposures
     risk = cp.quad_form(active, market.factor_covariance) + market.covariance.specific @ cp.square(trades)
-    limits = [cp.sum(weights) == 1, weights >= problem.lower, weights <= problem.upper, cp.norm1(trades) <= 0.3]
-    limits += [exposures == market.exposures.T @ weights, exposures >= problem.rows.lower[1:], exposures <= problem.rows.upper[1:]]
-    cp.Problem(cp.Minimize(10 * risk - market.alphas[1] @ weights + market.spreads @ cp.abs(trades)), limits).solve(cp.CLARABEL)
+    limits = [
+        cp.sum(weights) == 1,
+        weights >= problem.lower,
+        weights <= problem.upper,
+        cp.norm1(trades) <= 0.3,
+    ]
+    limits += [
+        exposures == market.exposures.T @ weights,
+        exposures >= problem.rows.lower[1:],
+        exposures <= problem.rows.upper[1:],
+    ]
+    cp.Problem(
+        cp.Minimize(10 * risk - market.alphas[1] @ weights + market.spreads @ cp.abs(trades)), limits
+    ).solve(cp.CLARABEL)
     return np.array(weights.value)
 
 
@@ -59,8 +74,24 @@ def through_the_sdk() -> None:
         seconds, answer = best_time(call, 3)
     error = np.abs(np.array(list(answer.weights.values())) - found).max()
     print_table(
-        ["A rebalance on a stored model of 3,000", "Whole call", "Over the engine's time", "CVXPY + Clarabel", "Our lead", "Its weight error"],
-        [["`Client.rebalance`", duration(seconds), times(seconds / min(engine)), duration(theirs), times(theirs / seconds), f"{error:.0e}"]],
+        [
+            "A rebalance on a stored model of 3,000",
+            "Whole call",
+            "Over the engine's time",
+            "CVXPY + Clarabel",
+            "Our lead",
+            "Its weight error",
+        ],
+        [
+            [
+                "`Client.rebalance`",
+                duration(seconds),
+                times(seconds / min(engine)),
+                duration(theirs),
+                times(theirs / seconds),
+                f"{error:.0e}",
+            ]
+        ],
     )
 
 
@@ -80,7 +111,14 @@ def growth() -> None:
     cells = [f"{duration(seconds)}, {memory:.0f} MB" for seconds, memory in results]
     print_table(
         ["Problem", "5,000 assets", "20,000", "50,000", "Time for 10x", "Memory for 10x"],
-        [["A rebalance with 51 factor and 200 sector bands", *cells, times(last / first), times(most / least)]],
+        [
+            [
+                "A rebalance with 51 factor and 200 sector bands",
+                *cells,
+                times(last / first),
+                times(most / least),
+            ]
+        ],
     )
 
 

@@ -30,9 +30,14 @@ class Desk:
 def desk(assets: int, seed: int = 0, styles: int = 10, industries: int = 40) -> Desk:
     random = np.random.default_rng([assets, seed])
     exposures = np.zeros((assets, 1 + styles + industries))
-    exposures[:, 0], exposures[:, 1 : 1 + styles] = random.normal(1, 0.25, assets), random.normal(size=(assets, styles))
+    exposures[:, 0], exposures[:, 1 : 1 + styles] = (
+        random.normal(1, 0.25, assets),
+        random.normal(size=(assets, styles)),
+    )
     exposures[random.permutation(assets), 1 + styles + np.arange(assets) % industries] = 1
-    volatilities = np.concatenate(([0.16], random.uniform(0.02, 0.05, styles), random.uniform(0.05, 0.12, industries)))
+    volatilities = np.concatenate(
+        ([0.16], random.uniform(0.02, 0.05, styles), random.uniform(0.05, 0.12, industries))
+    )
     draws = random.normal(size=(len(volatilities), 3 * len(volatilities)))
     draws *= (volatilities / np.linalg.norm(draws, axis=1))[:, None]
     root, own = np.linalg.cholesky(draws @ draws.T), random.lognormal(np.log(0.25), 0.35, assets)
@@ -58,11 +63,16 @@ class Mandate:
     def problem(self, day: int = 1) -> Problem:
         market, benchmark = self.desk, self.benchmark
         size, factors = market.exposures.shape
-        bands = self.tightness * np.concatenate(([0.02], [0.05] * market.styles, [0.005] * (factors - market.styles - 1)))
+        bands = self.tightness * np.concatenate(
+            ([0.02], [0.05] * market.styles, [0.005] * (factors - market.styles - 1))
+        )
         centre, budget = benchmark @ market.exposures, float(self.style != "neutral")
         assert market.covariance.factors
         matrix = Layered.stacked([Layered.whole(np.ones((1, size))), market.covariance.factors.exposures])
-        room, risk = max(0.01, 10 / size) * (1 + (self.style == "130/30")), market.covariance.scaled(self.aversion)
+        room, risk = (
+            max(0.01, 10 / size) * (1 + (self.style == "130/30")),
+            market.covariance.scaled(self.aversion),
+        )
         problem = Problem(
             risk,
             market.alphas[day] + risk.times(benchmark),
@@ -78,7 +88,9 @@ class Mandate:
         if self.held == "yesterday":
             drift = np.random.default_rng(size).normal(1, 0.02, size)
             current = solve(replace(self, held="none").problem(0)).weights * drift
-        return replace(problem, trading=Trading(current, market.spreads, market.spreads), max_turnover=self.turnover)
+        return replace(
+            problem, trading=Trading(current, market.spreads, market.spreads), max_turnover=self.turnover
+        )
 
 
 def typical(market: Desk) -> dict[str, Mandate]:
@@ -112,7 +124,7 @@ def drawn(seed: int) -> Mandate:
 
 @dataclass(frozen=True, eq=False)
 class FactorForm:
-    """The peers' best form: `min x'Px/2 + cost'x` with `equalities @ x = ends`, `sums @ x <= most` and bounds.
+    """The peers' best form: `min x'Px/2 + cost'x`, `equalities @ x = ends`, `sums @ x <= most`, and bounds.
 
     The unknowns are the weights, the exposures, and the two parts of each trade and of each position.
     """
@@ -133,9 +145,19 @@ class FactorForm:
         splits = [(problem.trading.current, market.spreads, problem.max_turnover)] if problem.trading else []
         splits += [(np.zeros(size), np.zeros(size), problem.max_gross)] * (problem.max_gross < np.inf)
         parts = 2 * size * len(splits)
-        blocks = [sparse.diags_array(market.covariance.specific), market.factor_covariance, sparse.csc_array((parts, parts))]
-        equalities = sparse.vstack([np.ones((1, size)), sparse.csr_array(market.exposures.T), *[identity] * len(splits)])
-        others = [sparse.csr_array((1, 0)), -sparse.eye_array(factors), *[sparse.hstack([-identity, identity])] * len(splits)]
+        blocks = [
+            sparse.diags_array(market.covariance.specific),
+            market.factor_covariance,
+            sparse.csc_array((parts, parts)),
+        ]
+        equalities = sparse.vstack(
+            [np.ones((1, size)), sparse.csr_array(market.exposures.T), *[identity] * len(splits)]
+        )
+        others = [
+            sparse.csr_array((1, 0)),
+            -sparse.eye_array(factors),
+            *[sparse.hstack([-identity, identity])] * len(splits),
+        ]
         limited = [place for place, split in enumerate(splits) if split[2] < np.inf]
         sums = np.zeros((len(limited), size + factors + parts))
         for row, place in enumerate(limited):

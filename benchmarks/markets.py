@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Matrix, Vector
-from solvers.quadratic import LowRank, Quadratic
 from solvers.problem import Problem, Rows
+from solvers.quadratic import LowRank, Quadratic
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.measuring import duration, print_table
-from tests.hard_problems import hard_mandate, hard_problem, judge
 from solvers.problem import Problem
+from tests.hard_problems import hard_mandate, hard_problem, judge
 
 
 def describe(problem: Problem) -> str:
@@ -50,9 +50,7 @@ def run(draw: Callable[[int], Problem], count: int, first: int = 30_000) -> None
         )
     )
     slowest = sorted(verdicts, key=lambda seed: -verdicts[seed].seconds)[: max(count // 100, 1)]
-    kinds = Counter(
-        verdicts[seed].outcome + (", SLOPE" if draw(seed).slope else "") for seed in slowest
-    )
+    kinds = Counter(verdicts[seed].outcome + (", SLOPE" if draw(seed).slope else "") for seed in slowest)
     print("The slowest 1%: " + "; ".join(f"{number} {kind}" for kind, number in kinds.most_common()) + ".\n")
     faulty = [seed for seed, verdict in verdicts.items() if verdict.fault or verdict.outcome == "unsolved"]
     print_table(

@@ -129,7 +129,10 @@ class _Search:
             except Unbounded as failure:
                 direction = failure.direction[: problem.size]
                 refuse_if_ray(attempt, direction)
-                scenarios, prices = [_against(each, direction) for each in scenarios], np.maximum(100 * prices, 1e-3 * natural)
+                scenarios, prices = (
+                    [_against(each, direction) for each in scenarios],
+                    np.maximum(100 * prices, 1e-3 * natural),
+                )
                 continue
             except NotConverged:
                 return False

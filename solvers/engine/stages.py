@@ -79,7 +79,11 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
     is_mandate = suits_interior and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
     if (warm or not (problem.slope or is_mandate)) and newton(attempt, weights, multipliers, 3, warm):
         return True
-    if warm and not problem.quadratic.diagonal.all() and descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
+    if (
+        warm
+        and not problem.quadratic.diagonal.all()
+        and descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS)
+    ):
         return True
     if is_mandate or (suits_interior and not problem.slope):
         found = None

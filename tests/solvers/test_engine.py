@@ -15,7 +15,7 @@ from solvers.engine.certificate import certify, is_optimal
 from solvers.engine.descent import descend
 from solvers.engine.scales import Scales
 from solvers.failures import Infeasible, NotConverged, SolverFailure, TimeLimit, Unbounded
-from solvers.problem import Problem, Rows, Trading
+from solvers.problem import Rows, Trading
 from solvers.quadratic import Dense
 from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.hard_problems import hard_problem, judge

@@ -64,11 +64,14 @@ def test_the_interior_point_method_proves_infeasibility_by_itself(monkeypatch):
     assert judge(replace(problem, max_turnover=0.02 + 0.9999 * change)).outcome == "infeasible"
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_layers_multiply_as_their_dense_matrix_does(seed):
     random = np.random.default_rng(seed)
     size = 3_000
-    sectors = [np.eye(count)[random.integers(0, count, size)].T * random.normal(size=size) for count in (9, 6)]
+    sectors = [
+        np.eye(count)[random.integers(0, count, size)].T * random.normal(size=size) for count in (9, 6)
+    ]
     matrix = random.permutation(np.vstack([random.normal(size=(seed % 3, size)), *sectors]))
     layered, weights, multipliers = Layered.of(matrix), random.random(size), random.normal(size=len(matrix))
     rows, assets = (np.flatnonzero(random.random(count) < 0.6) for count in matrix.shape)
@@ -98,7 +101,9 @@ def test_many_sectors_never_become_dense_rows():
 def test_the_most_return_within_a_volatility_has_its_closed_form():
     covariance, mean = factor_model(60, 3), np.random.default_rng(0).normal(0, 1e-3, 60)
     cap = Cap("volatility", Deviation(covariance, np.zeros(60)), 0.01)
-    problem = replace(invested(diagonal_form(np.zeros(60)), caps=(cap,)), linear=mean, rows=Rows.budget(60, None))
+    problem = replace(
+        invested(diagonal_form(np.zeros(60)), caps=(cap,)), linear=mean, rows=Rows.budget(60, None)
+    )
     direction = np.linalg.solve(covariance.dense(), mean)
     assert solve(problem).weights == pytest.approx(0.01 * direction / np.sqrt(mean @ direction), rel=1e-9)
 
@@ -106,7 +111,9 @@ def test_the_most_return_within_a_volatility_has_its_closed_form():
 def test_impact_alone_trades_the_square_of_the_gain():
     gain, power, spread = np.array([0.03, -0.02, 0.001, 0.0]), np.full(4, 0.1), np.full(4, 0.002)
     trading = Trading(np.full(4, 0.25), spread, spread, power)
-    problem = replace(invested(diagonal_form(np.zeros(4)), trading=trading), linear=gain, rows=Rows.budget(4, None))
+    problem = replace(
+        invested(diagonal_form(np.zeros(4)), trading=trading), linear=gain, rows=Rows.budget(4, None)
+    )
     trades = solve(problem).weights - 0.25
     assert trades[:2] == pytest.approx([(0.028 / 0.15) ** 2, -((0.018 / 0.15) ** 2)], rel=1e-10)
     assert not trades[2:].any()

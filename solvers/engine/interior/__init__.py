@@ -90,7 +90,9 @@ def _estimate(iterate: Iterate) -> Estimate:
     totals, values = pieces.totals(positions), np.full(len(pieces.offsets), np.inf)
     np.minimum.at(values, pieces.owner[~at_right], positions[~at_right])
     values[: problem.size] = np.minimum(values[: problem.size], problem.upper)
-    values = np.where(np.abs(values - totals) <= 1e-14 * (np.abs(totals) + np.abs(pieces.offsets)), values, totals)
+    values = np.where(
+        np.abs(values - totals) <= 1e-14 * (np.abs(totals) + np.abs(pieces.offsets)), values, totals
+    )
     weights = values[: problem.size].clip(problem.lower, problem.upper)
 
     pushes = (iterate.multipliers + row_changes) * ~is_inside[program.first_row : program.first_limit]
