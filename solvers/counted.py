@@ -171,7 +171,7 @@ class _Task:
             tree.run(self._nodes(is_plain=True))
             return
         tree.gap, first = max(effort.gap, _FINEST), tree.reached
-        while tree.is_open and not (effort.is_late and tree.best):
+        while tree.is_open and not effort.is_late:
             tree.step()
             spent = (time.monotonic() - began) / max(effort.stop_at - began, 1e-9)
             done = min(max(spent, (first - tree.reached) / max(first - tree.gap, 1e-9)), 1.0)
@@ -188,7 +188,7 @@ class _Task:
         return Infeasible(lambda: explain(self.base, self.limits, self.relaxed.solution.weights, self.effort))
 
     def _bounded(self, fit: Fit, tree: Tree) -> Fit:
-        bound = fit.objective if tree.bound >= fit.objective - 5 * tree.rounding else tree.bound
+        bound = fit.objective if tree.bound >= fit.objective - 2 * tree.rounding else tree.bound
         gap, wanted = gap_between(fit.objective, bound), self.effort.gap
         notes = fit.notes
         if wanted is not None and gap > max(wanted, _FINEST):

@@ -22,6 +22,8 @@ _DIGITS = 4
 
 
 def explain(problem: Problem, limits: CountLimits, near: Vector, effort: Effort) -> list[Clash]:
+    # The later points of a study need their share of the time.
+    effort = replace(effort, deadline=min(effort.deadline, effort.stop_at))
     constraints = Constraints(with_members(problem.constraints_alone()), limits, near)
     with np.errstate(all="ignore"):
         inquiry = _Inquiry(constraints, effort)

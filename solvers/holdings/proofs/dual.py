@@ -16,7 +16,7 @@ from solvers.holdings.proofs.minorants import Minorant
 from solvers.problem import Problem
 from solvers.quadratic import Quadratic
 
-_ROUNDING = 2e-14  # of the sizes of the terms that make up a bound
+ROUNDING = 2e-14  # of the sizes of the terms that make up a bound
 _LEVEL = 1e-12  # of the terms that make up a slope: so little is rounding, and no way down
 
 
@@ -31,7 +31,6 @@ class DualPoint:
 class Bound:
     value: float
     excess: Matrix  # what it rises by if an asset must take this option
-    rounding: float  # has been taken off
 
 
 class Dual:
@@ -78,7 +77,7 @@ class Dual:
         value = float(least.sum()) + constant - 0.5 * float(centre @ pull) - float(prices @ point.ends)
         sizes = float(forces @ np.maximum(np.abs(best[pieces, assets]), np.abs(centre)))
         sizes += float(np.abs(offsets[pieces, assets]).sum()) + float(priced @ np.abs(point.ends))
-        rounding = _ROUNDING * (sizes + abs(self.problem.constant) + abs(under.constant))
+        rounding = ROUNDING * (sizes + abs(self.problem.constant) + abs(under.constant))
         if not np.isfinite(value - rounding):
-            return Bound(-np.inf, np.zeros(values.shape), 0.0)
-        return Bound(value - rounding, values - least, rounding)
+            return Bound(-np.inf, np.zeros(values.shape))
+        return Bound(value - rounding, values - least)

@@ -12,7 +12,7 @@ from solvers.holdings.options import Options
 from solvers.holdings.proofs.ascent import Ascent
 from solvers.holdings.proofs.cells import Cells
 from solvers.holdings.proofs.diagonals import split
-from solvers.holdings.proofs.dual import Bound, Dual, DualPoint
+from solvers.holdings.proofs.dual import ROUNDING, Bound, Dual, DualPoint
 from solvers.holdings.proofs.minorants import minorant
 from solvers.holdings.support import Support, optimum_on
 from solvers.problem import Problem, Solution
@@ -32,6 +32,13 @@ class Relaxation:
 
     def value(self, weights: Vector) -> float:
         return self.options.value(weights) + (self.loss.value(weights) if self.loss else 0.0)
+
+    def rounding(self, weights: Vector) -> float:
+        """How far rounding alone can keep a bound from the value of these weights."""
+        scales, sizes = self._plain.scales, np.abs(weights)
+        terms = float(scales.deviations @ sizes) ** 2 + (scales.pull + scales.charge) * float(sizes.sum())
+        terms += abs(self.problem.constant) + (self.loss.value(0 * weights) if self.loss else 0.0)
+        return 20 * ROUNDING * terms
 
     def solve(self, support: Support, start: Solution) -> Solution:
         """With the multipliers of `support.applied(problem)`. Raises as the engine does."""

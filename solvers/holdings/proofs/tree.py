@@ -48,14 +48,13 @@ class Tree:
         """Portfolios that are not below `ceiling` are of no interest."""
         self.relaxation, self.cells, self.gap, self.ceiling = relaxation, relaxation.cells, gap, ceiling
         self.best: Solution | None = None
-        self.value, self.nodes = math.inf, 0
+        self.value, self.rounding, self.nodes = math.inf, 0.0, 0
         self._floor = math.inf  # of all that was closed; what reached the cutoff counts as just there
         self._ascent: Ascent | None = None
         self._leverages, self._order = leverages(relaxation.problem), itertools.count()
         problem, root, allowed = relaxation.problem, relaxation.root, self.cells.exists
         whole = Support(problem.lower, problem.upper)
         bound = relaxation.convex_bound(allowed, whole, root)
-        self.rounding = bound.rounding
         first = _Node(bound.value, allowed, root, False, relaxation.point(root), 0.0)
         self._heap: list[tuple[float, int, _Node]] = []
         self._stack = [first]  # searched depth first
@@ -80,7 +79,7 @@ class Tree:
         """A bound from which on the gap is reached."""
         if not self.best:
             return self.ceiling
-        return min(self.value - max(0.99 * self.gap * abs(self.value), 4 * self.rounding), self.ceiling)
+        return min(self.value - max(0.99 * self.gap * abs(self.value), self.rounding), self.ceiling)
 
     @property
     def is_open(self) -> bool:
@@ -90,8 +89,9 @@ class Tree:
         options = self.relaxation.options
         if solution and options.limits.are_met(solution.weights, options.current):
             value = self.relaxation.value(solution.weights)
-            if value < self.value - self.rounding:
+            if value < self.value:
                 self.best, self.value = solution, value
+                self.rounding = self.relaxation.rounding(solution.weights)
 
     def run(self, nodes: float) -> None:
         """Until the gap is reached, or so many nodes in all are done."""

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.bounds import INFEASIBLE, PROVED, outcome
 from benchmarks.enumeration import enumerated_optimum
+from benchmarks.holdings import clone
 from benchmarks.markets import factor_model, simulated
 from benchmarks.proofs import fitted, gap_of, index_clone, long_only
 from benchmarks.small_problems import mixed_problem
@@ -20,6 +21,7 @@ from solvers.holdings.proofs import cells, tree
 from solvers.holdings.proofs.diagonals import split
 from solvers.holdings.proofs.relaxation import Relaxation
 from solvers.holdings.support import Support
+from solvers.problem import Rows
 from solvers.quadratic import Dense
 
 
@@ -125,3 +127,20 @@ def test_a_tree_finds_the_best_subset_or_keeps_a_true_bound_when_out_of_memory(m
 
 def test_a_clone_from_a_factor_model_is_proved_within_a_few_percent():
     assert gap_of(fitted(index_clone(500), CountLimits(100))) < 0.02
+
+
+def test_the_rounding_of_a_hugely_levered_relaxation_does_not_pass_for_a_proof():
+    random = np.random.default_rng(3)
+    loadings, mean = random.normal(size=(30, 6)), random.normal(0, 0.1, 30)
+    form = Dense(loadings @ loadings.T + 1e-9 * np.eye(30))
+    problem = replace(long_only(form), linear=mean, lower=np.full(30, -np.inf), rows=Rows.budget(30, None))
+    subsets = map(list, itertools.combinations(range(30), 3))
+    best = min(-mean[it] @ np.linalg.solve(form.matrix[np.ix_(it, it)], mean[it]) / 2 for it in subsets)
+    assert fitted(problem, CountLimits(3)).bound <= best
+
+
+def test_a_perfect_clone_is_proved_although_its_loss_is_only_rounding():
+    sample = simulated(12, 20)
+    problem = clone(replace(sample, index=sample.returns[:, [2, 9]].mean(axis=1)), 0, 12)
+    fit = fitted(replace(problem, lower=np.full(20, -1.0)), CountLimits(2), 1e-6)
+    assert (fit.solution.weights.nonzero()[0].tolist(), gap_of(fit), fit.notes) == ([2, 9], 0, ())
