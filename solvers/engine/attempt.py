@@ -12,6 +12,7 @@ from solvers.failures import check_deadline
 from solvers.problem import Problem, Solution
 
 EXACT = 1e-13  # a gain below this is rounding error; the search goes on until no larger one is left
+_DUST = 1e-14  # of the largest weight
 
 
 @dataclass(eq=False)
@@ -35,6 +36,16 @@ class Attempt:
 
     def offer(self, weights: Vector, multipliers: Vector, chances: tuple[Vector, ...] = ()) -> bool:
         """Certify a point and keep it if it is the best so far. True if it is exact."""
+        sizes = np.abs(weights)
+        # Beside a riskless asset, a weight can belong at zero with no kink there to hold it.
+        dust = sizes < _DUST * sizes.max()
+        if weights[dust].any():
+            tidy = np.where(dust, 0.0, weights).clip(self.problem.lower, self.problem.upper)
+            if self._consider(tidy, multipliers, chances):
+                return True
+        return self._consider(weights, multipliers, chances)
+
+    def _consider(self, weights: Vector, multipliers: Vector, chances: tuple[Vector, ...]) -> bool:
         certificate = certify(self.problem, weights, multipliers, self.scales, chances)
         if certificate.constraint_violation > FEASIBLE:
             return False

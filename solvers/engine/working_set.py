@@ -16,6 +16,7 @@ _MOST_PRUNINGS = 5  # dropping idle assets keeps the early rounds small; later i
 _BURST, _MOST_BURSTS = 15, 60  # iterations between two looks at the residuals, and looks in all
 # The residual at which Newton first tries. Sooner wastes its factorisations, and later wastes iterations.
 _FIRST_ACCURACY, _TIGHTEN, _LAST_ACCURACY = 1.5e-3, 5, 1e-10
+_FEW_GROUPS = 50  # with more of SLOPE's, Newton's steps cost more and need a better order: ADMM goes on
 _STALLED_BURSTS = 16  # after so many, an estimate is tried although it is short of that accuracy
 # Times a typical variance. Ranges and norm limits are met sooner with a stiffer start.
 _FIRST_RHO, _FIRST_RHO_WITH_LIMITS, _LEAST_RHO = 0.6, 1.8, 1e-9
@@ -45,6 +46,9 @@ def estimates(attempt: Attempt, weights: Vector, multipliers: Vector) -> Iterato
         attempt.count(_BURST)
         bursts_here += 1
         residual = max(admm.primal_residual, admm.dual_residual)
+        if problem.slope and offered == math.inf:
+            groups = len(np.unique(np.abs(admm.copies[0])))
+            accuracy = _FIRST_ACCURACY * min(1.0, (_FEW_GROUPS / groups) ** 2)
         # Looking outside costs several iterations, so it is done after 1, 2, 4, ... bursts.
         if residual > accuracy and bursts_here & (bursts_here - 1) and burst < _MOST_BURSTS:
             continue
