@@ -68,11 +68,9 @@ def fit_counted(
         return replace(relaxed, bound=relaxed.objective)
     task = _Task(base, penalty, limits if base.trading else limits.without_trades(), relaxed, effort)
     with np.errstate(all="ignore"):  # open ends and barred options are infinities
-        return (
-            task.under_concave(penalty)
-            if isinstance(penalty, ConcavePenalty) and not relaxed.proved
-            else task.convex()
-        )
+        if isinstance(penalty, ConcavePenalty) and not relaxed.proved:
+            return task.under_concave(penalty)
+        return task.convex()
 
 
 @dataclass(frozen=True)
@@ -192,12 +190,8 @@ class _Task:
         gap, wanted = gap_between(fit.objective, bound), self.effort.gap
         notes = fit.notes
         if wanted is not None and gap > max(wanted, _FINEST):
-            notes += (
-                (
-                    "gap_not_reached",
-                    _shortfall(gap if bound > -np.inf else None, wanted, self.effort.is_late),
-                ),
-            )
+            message = _shortfall(gap if bound > -np.inf else None, wanted, self.effort.is_late)
+            notes += (("gap_not_reached", message),)
         return replace(
             fit, bound=bound if bound > -np.inf else None, proved=fit.proved or gap <= PROVED, notes=notes
         )
