@@ -16,7 +16,9 @@ from solvers.failures import Infeasible, Unbounded
 from solvers.problem import Problem
 from solvers.risks import Tail
 
-_FIRST_ASSETS = 60
+_FIRST_ASSETS, _SPARE_ASSETS = 60, 20
+# The edge's width around a near start, and around a sample's optimum. Too narrow, the weights run off.
+_NEAR_BAND, _SAMPLED_BAND = 0.4, 0.9
 _MOST_ROUNDS = 30
 _MOST_PRUNINGS = 3  # later, dropping what looks idle could make the sets cycle
 _NOISE = 1e-8  # of a typical loss: with no weights, or a perfect clone, all scenarios tie
@@ -25,65 +27,109 @@ _MANY_SCENARIOS, _THINNING = 4_000, 6  # with so many, a sample of them shows wh
 
 def scouted(attempt: Attempt, weights: Vector, is_near: bool, rough: bool = False) -> Iterator[Estimate]:
     """Ever better estimates for the whole problem. A `rough` one may misplace a few scenarios and assets."""
-    problem, unpriced = attempt.problem, np.zeros(attempt.problem.limit_count)
-    required = _required(problem)
+    problem = attempt.problem
+    required, band = _required(problem), _NEAR_BAND if is_near else 1.0
     if not is_near and (found := _on_a_sample(attempt, weights, int(required.sum()))):
-        weights, is_near = found.weights, True
-    guide = weights if is_near or weights.any() else _evenly(attempt)
-    force = forces(problem, guide, unpriced)
-    if not problem.tail:
-        force -= attempt.scales.pull * sum(tail.tangent(guide)[1] / tail.typical for tail, _ in problem.tails)
-    room, widening = _FIRST_ASSETS, 1.0
-    pulls = np.maximum(*separable_gains(problem, weights, force, unpriced))
-    assets = _with_best(required | (weights != 0), pulls, room // 2 if is_near else room)
-    scenarios = _around(problem, guide, len(assets), widening, is_near)
+        weights, band = found.weights, _SAMPLED_BAND
+    sets = _WorkingSets(attempt, required, weights, band)
     for done in range(_MOST_ROUNDS):
-        found, wanted, misplaced = None, 0, []
-        for found in _on_part(attempt, assets, guide, scenarios):
-            force = forces(problem, found.weights, found.multipliers, found.chances)
-            eager = np.maximum(*gains(problem, found.weights, force, found.multipliers)) > 0
-            wanted = int(np.count_nonzero(np.delete(eager, assets)))
-            misplaced = [_misplaced(problem, each, found, place) for place, each in enumerate(scenarios)]
-            is_ranked = not problem.slope or len(assets) <= MOST_RANKED
-            if (
-                not (wanted or any(map(len, misplaced)))
-                or (done and rough)
-                or (done > _MOST_PRUNINGS and not is_ranked)
-            ):
-                yield found
-                wanted, misplaced = 0, []
-            else:
+        lack = None
+        for found in _on_part(attempt, sets.assets, sets.guide, sets.scenarios):
+            lack = _Lack(problem, sets, found)
+            is_reranked = problem.slope and len(sets.assets) > MOST_RANKED  # and so never quite right
+            if lack.is_felt and not (done and rough) and not (done > _MOST_PRUNINGS and is_reranked):
                 break
-        if found is None:  # too few assets to be feasible, or too few scenarios to be bounded
-            if len(assets) == problem.size and not any(each.is_partial for each in scenarios):
+            yield found
+        else:
+            if lack or sets.are_whole:
                 return
-            room, widening = 4 * room, 3 * widening
-            assets = _with_best(np.isin(np.arange(problem.size), assets), pulls, room)
-            scenarios = _around(problem, guide, len(assets), widening, False)
-            continue
-        if not (wanted or misplaced):
-            return
-        guide, chosen, keeps_all = found.weights, required | (found.weights != 0), done >= _MOST_PRUNINGS
-        chosen[assets] |= keeps_all
-        held = int(np.count_nonzero(guide))
-        pulls = np.maximum(*separable_gains(problem, guide, force, found.multipliers))
-        assets = _with_best(chosen, pulls, min(wanted, max(held, room)) + held // 2 + 10)
-        fresh = _around(problem, guide, len(assets), widening, True)
-        scenarios = [
-            new.widened(
-                np.union1d(wrong[: 2 * len(new.edge)], old.edge if keeps_all else old.shared(chances))
+        if lack:
+            sets.mend(lack, keeps_all=done >= _MOST_PRUNINGS)
+        else:  # too few assets to be feasible, or too few scenarios to be bounded
+            sets.widen()
+
+
+class _WorkingSets:
+    def __init__(self, attempt: Attempt, required: Mask, weights: Vector, band: float) -> None:
+        self.problem = problem = attempt.problem
+        self.required, self.room, self.widening = required, _FIRST_ASSETS, 1.0
+        self.is_near = band < 1  # a first edge that was a blind guess is not worth keeping
+        self.guide = weights if self.is_near or weights.any() else _evenly(attempt)
+        unpriced = np.zeros(problem.limit_count)
+        force = forces(problem, self.guide, unpriced)
+        if not problem.tail:
+            force -= attempt.scales.pull * sum(
+                tail.tangent(self.guide)[1] / tail.typical for tail, _ in problem.tails
             )
-            for new, old, wrong, chances in zip(fresh, scenarios, misplaced, found.chances, strict=True)
+        self.pulls = np.maximum(*separable_gains(problem, weights, force, unpriced))
+        self.assets = _with_best(
+            required | (weights != 0), self.pulls, self.room // (2 if self.is_near else 1)
+        )
+        self.losses = [tail.losses(self.guide) for tail, _ in problem.tails]
+        self.scenarios = self._around(band)
+
+    @property
+    def are_whole(self) -> bool:
+        return len(self.assets) == self.problem.size and not any(each.is_partial for each in self.scenarios)
+
+    def _around(self, band: float) -> list[Scenarios]:
+        """`band` is in lengths of the tail. A vertex has about as many edge scenarios as assets."""
+        found = []
+        for (tail, limit), losses in zip(self.problem.tails, self.losses, strict=True):
+            width = self.widening * (band * len(losses) / float(tail.shares.sum()) + len(self.assets) + 10)
+            found.append(Scenarios.around(tail, limit, losses, int(0.8 * width), int(width)))
+        return found
+
+    def widen(self) -> None:
+        self.room, self.widening = 4 * self.room, 3 * self.widening
+        self.assets = _with_best(np.isin(np.arange(self.problem.size), self.assets), self.pulls, self.room)
+        self.scenarios = self._around(1.0)
+
+    def mend(self, lack: "_Lack", keeps_all: bool) -> None:
+        found = lack.found
+        chosen, held = self.required | (found.weights != 0), int(np.count_nonzero(found.weights))
+        chosen[self.assets] |= keeps_all
+        if any(len(wrong) > len(old.edge) for wrong, old in zip(lack.scenarios, self.scenarios, strict=True)):
+            self.widening *= 2  # the weights ran off, and say less of where the edge is than the last ones
+            chosen |= self.guide != 0
+        else:
+            self.guide, self.losses = found.weights, lack.losses
+        keeps_edges, self.is_near = self.is_near, True
+        self.pulls = np.maximum(*separable_gains(self.problem, found.weights, lack.force, found.multipliers))
+        self.assets = _with_best(
+            chosen, self.pulls, min(lack.assets, max(held, self.room)) + held // 2 + _SPARE_ASSETS
+        )
+        self.scenarios = [
+            new.widened(
+                np.union1d(wrong[: 2 * len(new.edge)], old.edge if keeps_edges else old.shared(chances))
+            )
+            for new, old, wrong, chances in zip(
+                self._around(_NEAR_BAND), self.scenarios, lack.scenarios, found.chances, strict=True
+            )
         ]
 
 
-def _misplaced(problem: Problem, scenarios: Scenarios, found: Estimate, place: int) -> Indices:
-    """Under a cap that holds all the same, it does not matter where the scenarios are placed."""
-    tail, limit = scenarios.tail, scenarios.limit
-    if limit and not found.multipliers[limit] and tail.value(found.weights) <= problem.limit_ends[1][limit]:
-        return scenarios.edge[:0]
-    margin = _NOISE * tail.typical * found.size
-    return scenarios.misplaced(tail.losses(found.weights), found.thresholds[place], margin)
+class _Lack:
+    """How many assets outside the sets want in at an estimate, and the scenarios that it misplaces."""
+
+    def __init__(self, problem: Problem, sets: _WorkingSets, found: Estimate) -> None:
+        self.found, self.force = found, forces(problem, found.weights, found.multipliers, found.chances)
+        eager = np.maximum(*gains(problem, found.weights, self.force, found.multipliers)) > 0
+        self.assets = int(np.count_nonzero(np.delete(eager, sets.assets)))
+        self.losses, self.scenarios = [tail.losses(found.weights) for tail, _ in problem.tails], []
+        for each, losses, threshold in zip(sets.scenarios, self.losses, found.thresholds, strict=True):
+            wrong, limit = (
+                each.misplaced(losses, threshold, _NOISE * each.tail.typical * found.size),
+                each.limit,
+            )
+            # Under a cap that holds all the same, it does not matter where the scenarios are placed.
+            is_idle = (
+                limit
+                and not found.multipliers[limit]
+                and each.tail.value(found.weights) <= problem.limit_ends[1][limit]
+            )
+            self.scenarios.append(wrong[:0] if is_idle else wrong)
+        self.is_felt = bool(self.assets or any(map(len, self.scenarios)))
 
 
 def _required(problem: Problem) -> Mask:
@@ -102,18 +148,6 @@ def _with_best(chosen: Mask, pulls: Vector, more: int) -> Indices:
     if more >= 0.8 * len(others):
         return np.arange(len(chosen))
     return np.union1d(chosen.nonzero()[0], others[np.argsort(-pulls[others], kind="stable")[:more]])
-
-
-def _around(
-    problem: Problem, weights: Vector, assets: int, widening: float, is_near: bool
-) -> list[Scenarios]:
-    found = []
-    for tail, limit in problem.tails:
-        length = len(tail.shares) / float(tail.shares.sum())  # of the tail
-        inside = widening * ((0.15 if is_near else 1) * length + 0.7 * assets + 5)
-        outside = widening * ((0.15 if is_near else 1) * length + assets + 10)
-        found.append(Scenarios.around(tail, limit, tail.losses(weights), int(inside), int(outside)))
-    return found
 
 
 def _on_part(

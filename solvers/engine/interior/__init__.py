@@ -85,7 +85,7 @@ def _estimate(iterate: Iterate) -> Estimate:
     at_left, at_right = np.zeros((2, len(positions)), dtype=bool)
     at_left[iterate.left], at_right[iterate.right] = vanishing[: iterate.split], vanishing[iterate.split :]
     positions = np.where(at_left, pieces.left, np.where(at_right, pieces.right, positions))
-    is_inside = pieces.added_up(1.0 * ~(at_left | at_right)) > 0
+    is_inside = pieces.added_up((~(at_left | at_right)).astype(float)) > 0
     # Where the pieces have filled in order, the first that is not full has the value without any rounding.
     totals, values = pieces.totals(positions), np.full(len(pieces.offsets), np.inf)
     np.minimum.at(values, pieces.owner[~at_right], positions[~at_right])
