@@ -1,8 +1,10 @@
-"""The client for a sparsefolio server.
+"""Sparse, regularised portfolios with certified answers.
 
-from sparsefolio import Client
+from sparsefolio import LocalClient
 
-weights = Client().optimize("prices.csv", penalty="slope", constraints={"long_only": True}).weights
+weights = LocalClient().optimize("prices.csv", penalty="slope", constraints={"long_only": True}).weights
+
+`Client` has the same methods, and calls a server. `sparsefolio.estimators` is for scikit-learn.
 """
 
 from api_schemas.datasets import Dataset
@@ -29,6 +31,7 @@ from sparsefolio.errors import (
     Unavailable,
     Unbounded,
 )
+from sparsefolio.local import LocalClient
 from sparsefolio.results import (
     BacktestResult,
     EstimateResult,
@@ -41,6 +44,7 @@ from sparsefolio.results import (
     ReturnsResult,
     TrackResult,
 )
+from sparsefolio.version import __version__ as __version__
 
 __all__ = [
     "AsyncClient",
@@ -58,6 +62,7 @@ __all__ = [
     "InvalidData",
     "InvalidRequest",
     "Job",
+    "LocalClient",
     "NoSolution",
     "NotConverged",
     "NotFinished",

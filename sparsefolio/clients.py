@@ -3,7 +3,6 @@
 import asyncio
 import os
 import time
-from importlib.metadata import version
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -11,7 +10,9 @@ import httpx
 
 from sparsefolio.errors import InvalidRequest
 from sparsefolio.exchange import Call, Run, Steps
+from sparsefolio.job_routes import JobRoutes
 from sparsefolio.routes import Routes
+from sparsefolio.version import __version__
 
 T = TypeVar("T")
 
@@ -28,7 +29,7 @@ def _http_options(url: str | None, api_key: str | None, timeout: float | None) -
         address = httpx.URL()
     if address.scheme not in ("http", "https") or not address.host:
         raise InvalidRequest(f"The URL must look like {_DEFAULT_URL}, beginning with http:// or https://.")
-    headers = {"User-Agent": f"sparsefolio/{version('sparsefolio')}"}
+    headers = {"User-Agent": f"sparsefolio/{__version__}"}
     if key := (api_key or os.environ.get("SPARSEFOLIO_API_KEY", "")).strip():
         if not (key.isascii() and key.isprintable()):
             raise InvalidRequest("The API key must be printable ASCII.")
@@ -52,7 +53,7 @@ def _request(http: httpx.Client | httpx.AsyncClient, call: Call) -> httpx.Reques
     )
 
 
-class Client(Routes):
+class Client(Routes, JobRoutes):
     """A connection to a sparsefolio server. Keep one, and share it between threads.
 
     `url` and `api_key` default to SPARSEFOLIO_URL (else the local server) and SPARSEFOLIO_API_KEY.
@@ -93,7 +94,7 @@ class Client(Routes):
         self.close()
 
 
-class AsyncClient(Routes):
+class AsyncClient(Routes, JobRoutes):
     """`Client` for asyncio: the same arguments and methods, each awaited."""
 
     def __init__(

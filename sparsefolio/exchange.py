@@ -135,7 +135,10 @@ def _connection_failed(error: httpx.RequestError) -> ConnectionFailed:
             f"{server} did not reply in time. Raise timeout, or submit the work as a job."
         )
     cause = str(error) or type(error).__name__
-    return ConnectionFailed(f"Cannot reach {server}: {cause}. Check the URL, or start `sparsefolio serve`.")
+    return ConnectionFailed(
+        f"Cannot reach {server}: {cause}. Check the URL, or start `sparsefolio serve`. "
+        "To compute without a server, use sparsefolio.LocalClient(), or leave out --url."
+    )
 
 
 def _refused(response: httpx.Response) -> SparsefolioError:

@@ -1,37 +1,40 @@
 """A progress bar on standard error."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Report = Callable[[float], None]
 
-_DELAY_SECONDS = 0.5
+_DELAY_SECONDS, _REDRAW_SECONDS, _CELLS = 0.5, 0.1, 30
+
+
+def _is_watched() -> bool:
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
 @contextmanager
 def progress_bar(wanted: bool | Report, label: str) -> Iterator[Report]:
-    """Gives a function that takes the share done. It draws only in a terminal or notebook, on long work."""
+    """Gives a function that takes the share done. It draws only in a terminal or notebook, on long work.
+
+    The bar is one line of plain text, as a notebook draws that without a widget extension.
+    """
     if not isinstance(wanted, bool):
         yield wanted
         return
-    if not wanted:
-        yield lambda share: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    bar = Progress(console=console, transient=True, redirect_stdout=False)
-    task, due = bar.add_task(label, total=1), time.monotonic() + _DELAY_SECONDS
+    line, due = "", time.monotonic() + _DELAY_SECONDS
 
     def report(share: float) -> None:
-        bar.update(task, completed=share)
-        if time.monotonic() >= due and (console.is_terminal or console.is_jupyter):
-            bar.start()
+        nonlocal line, due
+        if wanted and time.monotonic() >= due and _is_watched():
+            line = f"{label} [{'#' * round(share * _CELLS):<{_CELLS}}] {share:4.0%}"
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+            due = time.monotonic() + _REDRAW_SECONDS
 
     try:
         yield report
     finally:
-        if bar.live.is_started:
-            bar.stop()
+        if line:
+            print(f"\r{' ' * len(line)}\r", end="", file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""The methods that compute, and those for datasets, written once for both clients."""
+"""The methods that compute, and those for datasets, written once for all clients."""
 
 from collections.abc import Mapping
 from typing import Any, Unpack
@@ -6,9 +6,7 @@ from typing import Any, Unpack
 from api_schemas.datasets import Dataset, DatasetList, DatasetSummary
 from api_schemas.holdings import Holdings
 from sparsefolio import encoding, jobs, options, results, uploading
-from sparsefolio.errors import InvalidRequest
 from sparsefolio.exchange import Call, Steps, fetch
-from sparsefolio.job_routes import JobRoutes
 from sparsefolio.operations import Operation
 from sparsefolio.options import FilePath, Kind, Matrix, PerAsset, Request, Source, Vector
 from sparsefolio.results import Result
@@ -19,10 +17,7 @@ def _id(item: str | DatasetSummary) -> str:
 
 
 def _solve(kind: str, request: Request, cache: bool) -> Steps[Any]:
-    if kind not in results.RESULT_OF_KIND:
-        raise InvalidRequest(
-            f"The kind {kind!r} is unknown; choose from {', '.join(results.RESULT_OF_KIND)}."
-        )
+    results.result_type(kind)
     body = yield from encoding.Encoder().encode(kind, request)
     return (yield from jobs.answer(Call("POST", ("v1", kind), body, headers=jobs.cache_headers(cache)), kind))
 
@@ -32,7 +27,7 @@ def _call(kind: str, keywords: Mapping[str, Any], /, **named: Any) -> Steps[Any]
     return _solve(kind, fields, fields.pop("cache", True))
 
 
-class Routes(JobRoutes):
+class Routes:
     """Where a method takes `data`, that is a file's path, a dataset, a frame or array of returns, or the
     API's `data` object. The fields of that object may also be given as keywords: `prices=frame`."""
 
@@ -141,5 +136,5 @@ class Routes(JobRoutes):
 
     @Operation
     def delete_dataset(self, dataset: str | DatasetSummary) -> Steps[None]:
-        """Remove a dataset from the server."""
+        """Remove a dataset."""
         yield Call("DELETE", ("v1", "datasets", _id(dataset)))

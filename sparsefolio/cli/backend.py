@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from api_schemas.datasets import Dataset
 from api_schemas.files import ReadHints
@@ -11,24 +11,18 @@ from sparsefolio.cli.failures import tell
 from sparsefolio.clients import Client
 from sparsefolio.errors import SparsefolioError
 from sparsefolio.jobs import Outcome
+from sparsefolio.local import LocalClient
 from sparsefolio.options import Kind
 from sparsefolio.progress import Report
 from sparsefolio.results import Result
-
-if TYPE_CHECKING:
-    from sparsefolio.cli.local import LocalTransport
 
 _LONG_KINDS = ("path", "backtest")
 
 
 class Backend:
     def __init__(self, url: str | None) -> None:
-        self._local: LocalTransport | None = None
-        if url is None:
-            from sparsefolio.cli import local
-
-            self._local = local.LocalTransport()
-        self._client = Client("http://localhost" if url is None else url, transport=self._local)
+        self._report: Report = lambda share: None
+        self._client = LocalClient(progress=lambda share: self._report(share)) if url is None else Client(url)
 
     def close(self) -> None:
         self._client.close()
@@ -50,9 +44,8 @@ class Backend:
         return dataset
 
     def solve(self, kind: Kind, request: dict[str, Any], report: Report) -> Result:
-        if self._local:
-            self._local.report_progress = report
-        if self._local or kind not in _LONG_KINDS:
+        self._report = report
+        if isinstance(self._client, LocalClient) or kind not in _LONG_KINDS:
             return self._client.solve(kind, request)
         job = self._client.submit(kind, request)  # a job has progress, and a longer time limit
         try:
@@ -63,13 +56,4 @@ class Backend:
             raise
 
     def solve_many(self, kind: Kind, requests: Sequence[dict[str, Any]], report: Report) -> list[Outcome]:
-        if not self._local:
-            return self._client.map(kind, requests, progress=report)
-        outcomes: list[Outcome] = []
-        for request in requests:
-            try:
-                outcomes.append(self._client.solve(kind, request))
-            except SparsefolioError as error:
-                outcomes.append(error)
-            report(len(outcomes) / len(requests))
-        return outcomes
+        return self._client.map(kind, requests, progress=report)

@@ -12,16 +12,12 @@ from pydantic import ValidationError
 
 from api_schemas.files import ReadHints
 from sparsefolio.errors import SparsefolioError, SparsefolioWarning
+from sparsefolio.summaries import printable
 
 _HINTS = "|".join(ReadHints.model_fields)
 _OPTION = re.compile(
     rf"\b({_HINTS})=|(?<=\b[Ss]et )({_HINTS})\b(?!=)|\bdata\.(missing|start|end|assets)\b(?!\.\w)"
 )
-
-
-def printable(text: str) -> str:
-    """Names come from files, and must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def tell(label: str, message: str) -> None:

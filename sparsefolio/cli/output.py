@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from api_schemas.tickets import without_formulas
 from sparsefolio.cli.flags import Output
 from sparsefolio.cli.tables import print_result
 from sparsefolio.errors import InvalidRequest
-from sparsefolio.results import Columns, RebalanceResult, Result
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+from sparsefolio.results import RebalanceResult, Result
+from sparsefolio.showing import Columns
 
 
 def check_targets(*paths: Path | None, source: Path) -> None:
@@ -39,7 +39,7 @@ def deliver(result: Result, output: Output, orders: Path | None = None) -> None:
     if output.output:
         _write_as(form, result, output.output)
     if orders and isinstance(result, RebalanceResult):
-        write(_as_csv(result._order_columns()), orders)
+        result.ticket(orders)
     try:
         if output.report:
             result.report(output.report)
@@ -77,6 +77,5 @@ def _as_csv(table: Columns) -> str:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-        return f"'{value}" if is_formula else value
+        return without_formulas(value)
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -145,7 +145,7 @@ def rebalance(
         float | None, typer.Option(help="Orders for weights of this value, at the prices in --current.")
     ] = None,
     orders: Annotated[
-        Path | None, typer.Option(help="Also write the orders, as CSV.", metavar="FILE")
+        Path | None, typer.Option(help="Also write the order ticket, as CSV.", metavar="FILE")
     ] = None,
 ) -> None:
     """Trade from current holdings towards an objective or a benchmark."""

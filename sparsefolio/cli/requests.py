@@ -104,7 +104,7 @@ def asset_names(dataset: Dataset, history: History, benchmark: str | None) -> li
 
 
 def scenario_fields(path: Path, hints: ReadHints, exposure: str, probabilities: str | None) -> Fields:
-    from sparsefolio.cli.local import read_scenario_file
+    from sparsefolio.cli.local_files import read_scenario_file
 
     for name in hints.model_dump(exclude_defaults=True, exclude={"table", "decimal", "encoding", "layout"}):
         raise InvalidRequest(

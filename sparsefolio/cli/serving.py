@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sparsefolio import own_packages
+
 Workers = Annotated[
     int | None, typer.Option(help="Jobs computed at once.", show_default="the cores, or the CPU quota")
 ]
@@ -25,6 +27,7 @@ def serve(
     ] = False,
 ) -> None:
     """Serve the API and run jobs. Starts the embedded store unless SPARSEFOLIO_REDIS_URL is set."""
+    own_packages.put_first()
     from service.running import launch
 
     launch.serve(host=host, port=port, data_dir=data_dir, workers=workers, allow_no_key=allow_no_key or None)
@@ -40,6 +43,7 @@ def worker(
     ] = None,
 ) -> None:
     """Run jobs from the Redis at SPARSEFOLIO_REDIS_URL, on any machine that reaches it."""
+    own_packages.put_first()
     from service.running import launch
 
     launch.work(workers=workers, data_dir=data_dir)

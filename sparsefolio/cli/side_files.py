@@ -49,7 +49,7 @@ class SideFiles:
             weights = self._whole(self._read("target-weights", market.target_weights), market.target_weights)
             fields["objective"] = {"type": "target_weights", "weights": weights}
         if market.mean:
-            from sparsefolio.cli.local import read_column_file
+            from sparsefolio.cli.local_files import read_column_file
 
             fields["data"] = {
                 "mean": self._matched(read_column_file(market.mean), market.mean, may_exceed=True)
@@ -118,7 +118,7 @@ class SideFiles:
         return {"shares": shares, "cash": cash} | given(prices=prices)
 
     def _read(self, name: str, path: Path) -> Holdings:
-        from sparsefolio.cli.local import read_holdings_file
+        from sparsefolio.cli.local_files import read_holdings_file
 
         def as_flags(message: str) -> str:
             return _OPTION.sub(rf"--read {name}.\1", f"{path}: {message}")

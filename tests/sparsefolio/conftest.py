@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from examples import simulate
-from sparsefolio import Client
+from sparsefolio import Client, LocalClient
 from tests.server import Server
 
 
@@ -14,9 +14,15 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
-def client(server):
+def remote(server):
     with Client(server.url, api_key="secret") as client:
         yield client
+
+
+@pytest.fixture(params=["remote", "local"])
+def client(request):
+    """Whatever takes this must hold with a server and without one."""
+    return LocalClient() if request.param == "local" else request.getfixturevalue("remote")
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """The public surface of the SDK and the command line, as one promise a line.
 
-`python -m tests.sparsefolio.surface` adds new promises to surface.txt. It never removes one.
+`python -m tests.sparsefolio.surface` adds new promises to surface.txt. It never removes a broken one.
 """
 
 import inspect
@@ -10,6 +10,7 @@ from pathlib import Path
 import typer.main
 
 import sparsefolio
+from sparsefolio import estimators
 from sparsefolio.cli import app
 from sparsefolio.routes import Routes
 
@@ -31,6 +32,11 @@ def signature_promises(name, function):
             yield f"{name} takes {parameter.name} at position {position}"
 
 
+def _is_shared(client, member):
+    """One operation has one signature on every client, so it is recorded for `Client` alone."""
+    return inspect.getattr_static(client, member) is inspect.getattr_static(sparsefolio.Client, member, None)
+
+
 def sdk_promises():
     for name in sparsefolio.__all__:
         exported = getattr(sparsefolio, name)
@@ -45,13 +51,21 @@ def sdk_promises():
         for member, function in (
             inspect.getmembers(exported, inspect.isfunction) if issubclass(exported, Routes) else ()
         ):
-            if member[0] != "_" and hasattr(Routes, member) and exported is sparsefolio.AsyncClient:
+            if member[0] != "_" and exported is not sparsefolio.Client and _is_shared(exported, member):
                 yield f"{name} has {member}"
             elif member[0] != "_":
                 yield from signature_promises(f"{name}.{member}", function)
-        for member in ("to_pandas", "metrics_to_pandas", "report"):
+        for member in ("to_pandas", "metrics_to_pandas", "orders_to_pandas", "report", "plot", "ticket"):
             if hasattr(exported, member):
                 yield from signature_promises(f"{name}.{member}", getattr(exported, member))
+
+
+def estimator_promises():
+    for name in estimators.__all__:
+        estimator = getattr(estimators, name)
+        yield from signature_promises(f"estimators.{name}", estimator)
+        for member in ("fit", "predict", "score"):
+            yield from signature_promises(f"estimators.{name}.{member}", getattr(estimator, member))
 
 
 def command_promises():
@@ -65,12 +79,28 @@ def command_promises():
 
 
 def current():
-    return {*sdk_promises(), *command_promises()}
+    return {*sdk_promises(), *estimator_promises(), *command_promises()}
 
 
 def promised():
     return set(SNAPSHOT.read_text().splitlines()) if SNAPSHOT.exists() else set()
 
 
+def broken(old, new):
+    """The old promises that the new ones do not keep. To make a required argument optional is a gain."""
+    required = {name: set(listed.split(", ")) - {"nothing"} for name, listed in _requirements(new)}
+    kept = {line.partition("=")[0] for line in new} | {
+        f"{name} requires: {listed}"
+        for name, listed in _requirements(old)
+        if name in required and required[name] <= set(listed.split(", "))
+    }
+    return sorted(old - new - kept)
+
+
+def _requirements(promises):
+    return [line.split(" requires: ") for line in promises if " requires: " in line]
+
+
 if __name__ == "__main__":
-    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(promised() | current())))
+    now = current()
+    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(now.union(broken(promised(), now)))))

@@ -62,13 +62,13 @@ def test_every_code_has_its_place_in_the_tree(code):
     assert isinstance(error, named or (sparsefolio.RequestError, sparsefolio.ServiceError))
 
 
-def test_a_wrong_key_and_an_unknown_id(server, client):
+def test_a_wrong_key_and_an_unknown_id(server, remote):
     with Client(server.url, api_key="wrong") as stranger, pytest.raises(sparsefolio.Unauthorized):
         stranger.list_datasets()
     with pytest.raises(sparsefolio.NotFound):
-        client.get_dataset("../jobs?x")
-    assert client.health().status == client.ready().status == "ok"
-    assert "sparsefolio" in client.metrics()
+        remote.get_dataset("../jobs?x")
+    assert remote.health().status == remote.ready().status == "ok"
+    assert "sparsefolio" in remote.metrics()
 
 
 def test_a_servers_warning_points_at_the_callers_line(client, returns):
@@ -121,7 +121,7 @@ def test_an_absent_server_is_named(pauses):
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unheard.getsockname()[1]}"
-        with Client(url) as client, pytest.raises(sparsefolio.ConnectionFailed, match=url):
+        with Client(url) as client, pytest.raises(sparsefolio.ConnectionFailed, match=f"{url}.*LocalClient"):
             client.list_datasets()
     assert len(pauses) == 4
 
@@ -133,15 +133,15 @@ def test_a_submit_whose_reply_is_lost_makes_one_job(server, returns):
     assert [response.json()["id"] for response in transport.responses] == [job.id, job.id]
 
 
-def test_a_job_gives_the_direct_calls_answer_or_error(client, returns):
-    job = client.submit("track", {"returns": returns, "benchmark": "A"}, cache=False)
+def test_a_job_gives_the_direct_calls_answer_or_error(remote, returns):
+    job = remote.submit("track", {"returns": returns, "benchmark": "A"}, cache=False)
     shares = []
-    answer = client.wait(job, progress=shares.append)
+    answer = remote.wait(job, progress=shares.append)
     assert isinstance(answer, sparsefolio.TrackResult)
-    assert answer.weights == client.track(returns, benchmark="A").weights == client.get_result(job.id).weights
-    assert (shares[-1], client.get_job(job).state) == (1, "succeeded")
+    assert answer.weights == remote.track(returns, benchmark="A").weights == remote.get_result(job.id).weights
+    assert (shares[-1], remote.get_job(job).state) == (1, "succeeded")
     with pytest.raises(sparsefolio.Infeasible):
-        client.wait(client.submit("optimize", {"data": returns} | TOO_TIGHT))
+        remote.wait(remote.submit("optimize", {"data": returns} | TOO_TIGHT))
 
 
 def test_map_keeps_the_order_across_batches_and_lets_a_bad_request_fail_alone(server, folder, monkeypatch):
@@ -159,13 +159,13 @@ def test_map_keeps_the_order_across_batches_and_lets_a_bad_request_fail_alone(se
     assert (shares, shares[-1]) == (sorted(shares), 1)
 
 
-def test_a_batch_may_mix_kinds(client, returns):
-    batch = client.submit_batch(
+def test_a_batch_may_mix_kinds(remote, returns):
+    batch = remote.submit_batch(
         [("estimate", {"data": returns}), ("optimize", {"data": returns} | TOO_TIGHT)]
     )
-    assert [type(o) for o in client.wait_batch(batch)] == [sparsefolio.EstimateResult, sparsefolio.Infeasible]
-    assert client.get_batch(batch).failed == 1
-    assert [item.index for item in client.get_batch_results(batch, offset=1).results] == [1]
+    assert [type(o) for o in remote.wait_batch(batch)] == [sparsefolio.EstimateResult, sparsefolio.Infeasible]
+    assert remote.get_batch(batch).failed == 1
+    assert [item.index for item in remote.get_batch_results(batch, offset=1).results] == [1]
 
 
 def test_waiting_can_time_out_and_jobs_can_be_cancelled(tmp_path, returns):

@@ -1,4 +1,4 @@
-"""Frames, arrays and files against a real server, checked by closed forms."""
+"""Frames, arrays and files against a real server and in this process, checked by closed forms."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""A desk's inputs as frames and files, against a real server."""
+"""A desk's inputs as frames and files, against a real server and in this process."""
 
 import numpy as np
 import pandas as pd

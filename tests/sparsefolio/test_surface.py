@@ -19,7 +19,7 @@ from tests.sparsefolio import surface
 
 
 def test_no_promise_is_broken():
-    assert sorted(surface.promised() - surface.current()) == []
+    assert surface.broken(surface.promised(), surface.current()) == []
 
 
 def test_every_promise_is_recorded():
@@ -32,8 +32,16 @@ def test_every_promise_is_recorded():
 )
 def test_a_breaking_signature_loses_a_promise_and_a_new_option_does_not(changed):
     before = set(surface.signature_promises("f", lambda a, b=1: 0))
-    assert before - set(surface.signature_promises("f", changed))
+    assert surface.broken(before, set(surface.signature_promises("f", changed)))
     assert before < set(surface.signature_promises("f", lambda a, b=1, *, c=0: 0))
+
+
+def test_making_a_required_argument_optional_is_a_gain_and_the_reverse_a_loss():
+    strict = set(surface.signature_promises("f", lambda a, *, b: 0))
+    lenient = set(surface.signature_promises("f", lambda a, *, b=None: 0))
+    assert surface.broken(strict, lenient) == []
+    assert surface.broken(lenient, strict) == ["f requires: a", "f takes b=None"]
+    assert "f takes b" in surface.broken(strict, set(surface.signature_promises("f", lambda a: 0)))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -64,20 +72,21 @@ def test_the_sdk_is_light_and_works_beside_a_programs_own_service_and_solvers(fo
         from sparsefolio import Client
         assert service.OURS and solvers.OURS
         answer = Client().optimize("prices.csv")
-        heavy = {"scipy", "fastapi", "pandas", "polars", "plotly", "jinja2"} & set(sys.modules)
+        heavy = {"scipy", "fastapi", "pandas", "polars", "plotly", "jinja2", "sklearn"} & set(sys.modules)
         print(len(answer.weights), "BANK1" in answer.report(), sorted(heavy))
     """
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(program)], capture_output=True, text=True)
     assert done.stdout == "20 True []\n", done.stderr
 
 
-def test_a_type_checker_knows_both_clients(tmp_path):
+def test_a_type_checker_knows_every_client(tmp_path):
     program = """
         from typing import assert_type
         import numpy as np
-        from sparsefolio import AsyncClient, Client, OptimizeResult, TrackResult
+        from sparsefolio import AsyncClient, Client, LocalClient, OptimizeResult, TrackResult
 
         assert_type(Client().optimize(prices=np.ones((3, 2)), penalty="slope"), OptimizeResult)
+        assert_type(LocalClient().track("prices.csv", benchmark="INDEX"), TrackResult)
         Client().optimize("prices.csv", penalti="slope")  # type: ignore[call-arg]
         Client().hedge(np.ones((3, 2)))  # type: ignore[call-arg]
 

@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
-from sparsefolio.cli.tables import _quality
 from sparsefolio.cli.tickers import likely_matches
+from sparsefolio.summaries import _quality
 from tests.sparsefolio.cli.test_commands import answer, run
 
 FUND = """Simulated Fund
@@ -31,7 +31,9 @@ def test_a_statement_and_a_fund_give_orders_at_the_last_prices(files):
     assert found["weights"] == pytest.approx({"BANK1": 0.4, "FOOD1": 0.35, "TECH1": 0.25})
     orders = pd.read_csv("orders.csv", index_col="asset")
     assert orders["side"].to_dict() == {"BANK1": "sell", "FOOD1": "buy", "TECH1": "buy"}
-    assert found["orders"]["cash_left"] == pytest.approx(5_000 - (orders["shares"] * last).sum())
+    assert (files / "orders.csv").read_text().startswith("side,asset,shares,price,value\nsell,")
+    signs = orders["side"].map({"buy": 1, "sell": -1})
+    assert found["orders"]["cash_left"] == pytest.approx(5_000 - (signs * orders["shares"] * last).sum())
 
 
 def test_the_table_shows_orders_active_figures_exposures_and_what_gave_way(files):

@@ -1,0 +1,154 @@
+"""The computing and dataset routes without a server: in the caller's process, with datasets in memory."""
+
+import ctypes
+import functools
+import hashlib
+import os
+import platform
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import orjson
+from threadpoolctl import ThreadpoolController
+
+from api_schemas.datasets import Dataset, DatasetList
+from api_schemas.files import ReadHints
+from api_schemas.holdings import HoldingsHints
+from service.computing import pipeline
+from service.computing.context import Context
+from service.computing.errors import Refusal, field_refusal, invalid_request
+from service.computing.files import read_holdings
+from service.computing.table import RiskModel, Stored
+from service.computing.uploads import describe, read_upload
+from service.computing.validation import validate
+from service.serving.settings import Settings
+from service.serving.storage.dataset_records import decode, encode
+
+Progress = Callable[[float], None]
+
+# One computation at a time, as in a server's process: the thread count and C's stdout are the process's own.
+_TURN = threading.RLock()
+
+
+class LocalService:
+    """Has the server's limits on size, and none on time. Nothing is stored beyond the object."""
+
+    def __init__(self) -> None:
+        self._settings = Settings()
+        self._datasets: dict[str, tuple[Dataset, Stored]] = {}
+
+    def reply(
+        self, method: str, path: Sequence[str], query: Mapping[str, str], body: bytes, progress: Progress
+    ) -> tuple[int, bytes]:
+        """The status and the body that a server would send. `path` is what follows /v1."""
+        try:
+            # The caller's own np.seterr must not stop a computation that a server would finish.
+            with _TURN, np.errstate(all="ignore"):
+                return 200, self._route(method, path, dict(query), body, progress)
+        except Refusal as refusal:
+            problem = refusal.problem
+        except MemoryError:
+            problem = Refusal("too_large", "There is too little memory. Use fewer assets or periods.").problem
+        return problem.status, pipeline.write_json(problem)
+
+    def _route(
+        self, method: str, path: Sequence[str], query: dict[str, str], body: bytes, progress: Progress
+    ) -> bytes:
+        match method, *path:
+            case "POST", "datasets":
+                return pipeline.write_json(self._store(body, validate(ReadHints, query)))
+            case "POST", "holdings":
+                hints = validate(HoldingsHints, query)
+                return pipeline.write_json(read_holdings(body, hints, self._settings))
+            case "GET", "datasets":
+                newest_first = [dataset for dataset, _ in reversed(self._datasets.values())]
+                return pipeline.write_json(DatasetList(datasets=[*newest_first]))
+            case "GET", "datasets", id:
+                return pipeline.write_json(self._find(id, "id")[0])
+            case "GET", "datasets", id, "returns":
+                return _returns(self._find(id, "id")[1])
+            case "DELETE", "datasets", id:
+                del self._datasets[self._find(id, "id")[0].id]
+                return b""
+        return self._compute(path[0], body, progress)
+
+    def _compute(self, name: str, body: bytes, progress: Progress) -> bytes:
+        from service.computing.kinds import KINDS
+
+        context = Context(
+            self._settings,
+            load_dataset=lambda id: self._find(id, "data.dataset")[1],
+            report_progress=lambda share: progress(min(1.0, max(0.0, float(share)))),
+        )
+        # As many threads as the server uses, so that the last digits agree too.
+        with _thread_pools().limit(limits=self._settings.blas_threads), c_stdout_silenced():
+            return pipeline.answer(pipeline.find_kind(KINDS, name), body, context)
+
+    def _store(self, body: bytes, hints: ReadHints) -> Dataset:
+        """Through the stored form, which gives the id and the numbers that a server would have."""
+        reading = read_upload(body, hints, self._settings)
+        labels, values = encode(reading.table)
+        numbers = values.tobytes()
+        dataset = describe(reading, hashlib.sha256(labels + numbers).hexdigest()[:32])
+        self._datasets.pop(dataset.id, None)
+        self._datasets[dataset.id] = dataset, decode(labels, numbers)
+        return dataset
+
+    def _find(self, id: str, field: str) -> tuple[Dataset, Stored]:
+        if id not in self._datasets:
+            detail = (
+                f"There is no dataset {id[:80]!r} in this process. Upload its file, or use the server "
+                "that has it: Client(url), or --url."
+            )
+            raise field_refusal("not_found", field, detail)
+        return self._datasets[id]
+
+
+def _returns(table: Stored) -> bytes:
+    if isinstance(table, RiskModel):
+        raise invalid_request("id", f"The dataset is a {table.kind}, which has no returns.")
+    returns, dates = table.values, table.dates
+    if table.kind == "prices":
+        returns, dates = returns[1:] / returns[:-1] - 1, dates and dates[1:]
+    fields = {"assets": table.assets, "dates": dates, "returns": returns}
+    return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the loaded libraries takes longer than a small solve."""
+    return ThreadpoolController()
+
+
+@contextmanager
+def c_stdout_silenced() -> Iterator[None]:
+    """HiGHS sometimes calls printf, whatever its options say.
+
+    Closing off descriptor 1 would also swallow what the caller's other threads print. Python does not write
+    through C's `stdout` variable, so that is pointed elsewhere instead, where the C library allows it.
+    """
+    if (streams := _c_streams()) is None:
+        yield
+        return
+    stdout, nowhere = streams
+    usual, stdout.value = stdout.value, nowhere
+    try:
+        yield
+    finally:
+        stdout.value = usual
+
+
+@functools.cache
+def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
+    is_mac = sys.platform == "darwin"
+    if not is_mac and platform.libc_ver()[0] != "glibc":
+        return None
+    library = ctypes.CDLL(None)
+    library.fopen.restype = ctypes.c_void_p
+    nowhere = library.fopen(os.devnull.encode(), b"w")
+    return (
+        (ctypes.c_void_p.in_dll(library, "__stdoutp" if is_mac else "stdout"), nowhere) if nowhere else None
+    )
