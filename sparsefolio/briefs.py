@@ -7,7 +7,7 @@ from typing import Any
 
 from sparsefolio.summaries import Facts, figure, printable
 
-_ROWS, _COLUMNS, _CELL, _LINE = 5, 6, 28, 100
+_ROWS, _COLUMNS, _CELL, _LINE = 5, 5, 28, 100
 
 
 @dataclass(frozen=True)

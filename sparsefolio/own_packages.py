@@ -24,7 +24,7 @@ _PREFIX = "_sparsefolio_"
 
 def load(name: str) -> ModuleType:
     """The module of that name, such as `service.computing.reports`."""
-    _require_service()
+    require()
     if _Finder not in sys.meta_path:
         sys.meta_path.insert(0, _Finder)
     return importlib.import_module(_PREFIX + name)
@@ -32,7 +32,7 @@ def load(name: str) -> ModuleType:
 
 def put_first() -> None:
     """For a process that is ours alone, and its children: the plain names then mean our packages."""
-    _require_service()
+    require()
     for package in _PACKAGES:
         spec = find_spec(package)
         if not (spec and spec.origin and Path(spec.origin).resolve().parent == _ROOT / package):
@@ -41,7 +41,8 @@ def put_first() -> None:
         os.environ["PYTHONPATH"] = os.pathsep.join([str(_ROOT), inherited])
 
 
-def _require_service() -> None:
+def require() -> None:
+    """Raises where only the client is installed."""
     if not (_ROOT / "service" / "running" / "local.py").is_file():
         raise SparsefolioError(
             "This needs the whole of sparsefolio, and only sparsefolio-client is installed, which calls a "

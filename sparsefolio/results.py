@@ -27,7 +27,7 @@ from sparsefolio.summaries import Facts, percent, portfolio_facts, strategy_fact
 
 if TYPE_CHECKING:
     import pandas as pd
-    from plotly.graph_objects import Figure
+    from plotly.graph_objects import Figure  # type: ignore[import-untyped]
 
 _STRATEGY_FACTS = ("Mean return", "Volatility", "Sharpe", "Tracking")
 

@@ -49,9 +49,8 @@ def test_a_portfolio_shows_its_largest_holdings_and_its_warnings():
 
 
 def test_a_hedge_that_holds_nothing_still_shows(returns):
-    answer = LocalClient().hedge(
-        returns, exposure=returns["A"], constraints={"long_only": True, "max_weight": 0}
-    )
+    with pytest.warns(SparsefolioWarning, match="Every weight is zero"):
+        answer = LocalClient().hedge(returns, exposure=returns["A"], penalty={"type": "lasso", "strength": 1})
     assert "Holdings: 0 of 4" in repr(answer)
     assert "Holdings: 0 of 4" in answer._repr_html_()
     assert isinstance(answer.plot(), go.Figure)
