@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from examples import desk_morning, index_clone, rebalance
+from examples import desk_morning, index_clone, rebalance, simulate
 from sparsefolio import SparsefolioWarning
 from tests.server import ROOT
 
@@ -46,6 +46,21 @@ def test_the_clone_example_tracks_better_with_more_holdings(folder, capsys):
     assert holdings == [3, 6, 12]
     assert fitted == sorted(fitted, reverse=True)
     assert unseen[-1] < unseen[0] / 2
+
+
+def test_the_tutorial_runs_without_a_server_or_a_warning_and_says_what_happens(tmp_path, monkeypatch, capsys):
+    simulate.main(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs/tutorial.md").read_text(), re.S | re.M)
+    names = {}
+    exec("\n".join(blocks), names)
+    assert names["sparse"].metrics.holdings < 20
+    assert names["six"].metrics.holdings == 6
+    assert "max_holdings" in capsys.readouterr().out
+    figures = names["study"].metrics_to_pandas()
+    assert figures["volatility"].idxmax() == figures["turnover"].idxmin() == "equal"
+    assert (tmp_path / "orders.csv").read_text().splitlines()[1].startswith("sell,")
+    assert names["trades"].orders.cash_left >= 0
 
 
 @pytest.mark.parametrize(("page", "language"), [("files.md", "sh"), ("sdk.md", "python"), ("sdk.md", "sh")])
