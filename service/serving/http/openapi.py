@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes take and give raw bytes, so each states its models here."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +72,7 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
     schemas = shared["$defs"]
     schemas["JobRequest"]["properties"]["kind"]["enum"] = list(kinds)
     _drop_optional_discriminators(schemas)
+    _keep_request_fields_optional(schemas)
     spec["components"] = {"schemas": schemas}
     _add_examples(spec["paths"], kinds)
     _add_reports(spec["paths"], kinds)
@@ -95,6 +97,19 @@ def _drop_optional_discriminators(schemas: Json) -> None:
                 tag = union["discriminator"]["propertyName"]
                 if any(tag not in member.get("required", ()) for member in members):
                     del union["discriminator"]
+
+
+def _keep_request_fields_optional(schemas: Json) -> None:
+    """openapi-typescript takes a field with a `default` to be always there, which holds for answers only."""
+    for schema in schemas.values():
+        if schema.get("additionalProperties") is not False:  # only requests refuse unknown fields
+            continue
+        for field in schema["properties"].values():
+            if "default" in field:
+                default = field["x-default"] = field.pop("default")
+                if not isinstance(default, dict | None):
+                    said = field.get("description", "")
+                    field["description"] = f"{said} Default: `{json.dumps(default)}`.".lstrip()
 
 
 def _add_reports(paths: Json, kinds: Mapping[str, "Kind"]) -> None:

@@ -136,7 +136,7 @@ class Requests(Comparison):
             yield f"{where}.{field} is now required"
         for field, schema in old.get("properties", {}).items():
             heir = new.get("properties", {}).get(field, schema)
-            if "default" in schema and not holds(heir.get("default", ...), schema["default"]):
+            if default(schema) is not ... and not holds(default(heir), default(schema)):
                 yield f"{where}.{field} has another default"
         narrower = any(after > before for before, after in zip(bounds(old), bounds(new), strict=True))
         if narrower or any(key in new and new[key] != old.get(key) for key in _RULES):
@@ -200,6 +200,11 @@ def parameters(operation):
         "properties": {key: each["schema"] for key, each in named.items()},
         "required": [key for key, each in named.items() if each.get("required")],
     }
+
+
+def default(schema):
+    """Requests state it as `x-default`, so that generators leave the field optional."""
+    return schema.get("default", schema.get("x-default", ...))
 
 
 def codes(response):
