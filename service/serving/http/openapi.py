@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from api_schemas.errors import STATUS_OF_CODE, ProblemDetails
+from api_schemas.holdings import Holdings
 from service.serving.http.replies import HTML, JSON, PROBLEM_JSON
 
 if TYPE_CHECKING:
@@ -28,7 +29,16 @@ FRESH = {
 }
 
 
+class HoldingsAnswer(Holdings):
+    """What a statement or a fund's list of holdings contains. What it lacks is null."""
+
+
+# The document has one namespace, and `Holdings` there is a way of tuning.
+_PUBLISHED_AS: dict[type[BaseModel], type[BaseModel]] = {Holdings: HoldingsAnswer}
+
+
 def _reference(model: type[BaseModel], mode: JsonSchemaMode = "validation") -> Json:
+    model = _PUBLISHED_AS.get(model, model)
     _described[model, mode] = None
     return {"$ref": f"#/components/schemas/{model.__name__}"}
 

@@ -49,7 +49,7 @@ def test_every_reference_resolves_and_every_field_is_described(spec):
 
 def test_every_example_runs(server, spec):
     posts = {path: operations["post"] for path, operations in spec["paths"].items() if "post" in operations}
-    assert len(posts) == len(KINDS) + 3
+    assert len(posts) == len(KINDS) + 4
     for path, operation in posts.items():
         example = next(iter(operation["requestBody"]["content"].values()))["example"]
         reply = server.client.post(path, **{"content" if isinstance(example, str) else "json": example})
