@@ -24,6 +24,7 @@ from solvers.problem import Problem, Solution
 
 _EXACT = 1e-12  # a convex optimum with no more of a residual than rounding is its own bound
 _FINEST = 1e-9  # a smaller gap is lost in rounding
+_UNASKED = 0.9999e-4  # the least gap that a search claims unless a gap was asked for; it reads as 0.01%
 _FEW = 25  # free weights: with more, a short branch and bound seldom gains anything
 _MOST_NODES, _MOST_SLOW_NODES, _NODES_FOR_EACH_ASSET = 350, 60, 8
 _WIDE = 400  # assets, beyond which a node costs more in proportion
@@ -187,8 +188,10 @@ class _Task:
 
     def _bounded(self, fit: Fit, tree: Tree) -> Fit:
         bound = fit.objective if tree.bound >= fit.objective - 2 * tree.rounding else tree.bound
-        gap, wanted = gap_between(fit.objective, bound), self.effort.gap
-        notes = fit.notes
+        wanted = self.effort.gap
+        if wanted is None and not fit.proved:  # the status must not hang on how far a short search got
+            bound = min(bound, fit.objective - _UNASKED * abs(fit.objective))
+        gap, notes = gap_between(fit.objective, bound), fit.notes
         if wanted is not None and gap > max(wanted, _FINEST):
             message = _shortfall(gap if bound > -np.inf else None, wanted, self.effort.is_late)
             notes += (("gap_not_reached", message),)

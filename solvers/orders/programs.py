@@ -9,6 +9,7 @@ from scipy.sparse import block_array, csc_array, diags_array, eye_array
 
 from solvers.arrays import Indices, Vector
 from solvers.failures import check_deadline
+from solvers.muting import muted
 from solvers.orders.moves import Moves
 
 _FIRST_COLUMNS = 70
@@ -121,18 +122,17 @@ def choose(moves: Moves, keeps_met: bool) -> Vector:
     ones, zeros = np.ones(len(rows)), np.zeros(len(rows))
     upper = np.concatenate([np.ones(len(firsts)), 0 * lengths, rooms / unit, zeros])
     settings: Any = {"node_limit": _NODES, "mip_rel_gap": 1e-5, "presolve": False}
-    settings["time_limit"] = max(
-        min(card.task.deadline - time.monotonic(), 1e9), 1e-3
-    )  # only ever to give up
-    result = milp(
-        np.concatenate([along(moves.losses) / unit, card.rates[rows], card.charges[rows] / unit]),
-        integrality=np.concatenate([np.ones(count), is_counted, zeros, ones]).astype(int),
-        bounds=Bounds(0, np.concatenate([np.ones(count), lengths, worst / unit, ones])),
-        constraints=LinearConstraint(
-            block_array(blocks), np.where(np.arange(len(upper)) < len(firsts), 1, -np.inf), upper
-        ),
-        options=settings,
-    )
+    settings["time_limit"] = max(min(card.task.deadline - time.monotonic(), 1e9), 1e-3)  # only to give up
+    with muted():
+        result = milp(
+            np.concatenate([along(moves.losses) / unit, card.rates[rows], card.charges[rows] / unit]),
+            integrality=np.concatenate([np.ones(count), is_counted, zeros, ones]).astype(int),
+            bounds=Bounds(0, np.concatenate([np.ones(count), lengths, worst / unit, ones])),
+            constraints=LinearConstraint(
+                block_array(blocks), np.where(np.arange(len(upper)) < len(firsts), 1, -np.inf), upper
+            ),
+            options=settings,
+        )
     check_deadline(card.task.deadline)
     if result.x is None:
         return moves.origin

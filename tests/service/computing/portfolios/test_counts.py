@@ -75,7 +75,7 @@ def test_each_limit_holds_and_is_listed_where_it_binds():
         "min_position": {"*": 0.05, "H": 0.2},
         "concentration": {"above": 0.2, "max": 0.3},
     }
-    answer = ask("optimize", data=MARKET, constraints=limits)
+    answer = ask("optimize", data=MARKET, constraints=limits, solver={"gap": 1e-6})
     weights = weights_of(answer)
     assert [np.count_nonzero(part) for part in (weights[:3], weights[3:6], weights[6:])] == [1, 2, 2]
     assert weights[weights > 0.2].sum() <= 0.3 + 1e-12
@@ -95,6 +95,16 @@ def test_limits_that_change_nothing_give_a_gap_of_zero_and_no_limits_give_none()
     answer = ask("optimize", data=MARKET, constraints={"max_holdings": 8})
     assert (answer.certificate.bound, answer.certificate.gap) == (answer.objective, 0)
     assert ask("optimize", data=MARKET).certificate.bound is None
+
+
+@pytest.mark.parametrize("objective", [{"type": "min_variance"}, {"type": "max_return"}])
+def test_a_search_claims_the_optimum_only_when_a_gap_asks_for_it(objective):
+    fields = {"data": MARKET, "objective": objective}
+    fields["constraints"] = LONG | {"max_holdings": 3, "max_weight": 0.4, "min_position": 0.25}
+    unasked, asked = ask("optimize", **fields), ask("optimize", solver={"gap": 1e-6}, **fields)
+    assert (unasked.status, asked.status) == ("heuristic", "optimal")
+    assert unasked.weights == asked.weights
+    assert 0.99e-4 < unasked.certificate.gap <= 1e-4
 
 
 def test_a_concave_penalty_has_a_bound_below_every_pair():
