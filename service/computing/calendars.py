@@ -5,21 +5,44 @@ from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
 from statistics import fmean, median
+from typing import NamedTuple
 
-# The range of the median gap in days, and the periods in a year.
-FREQUENCIES = {
-    "weekly": (5, 8, 52),
-    "fortnightly": (13, 16, 26),
-    "monthly": (27, 33, 12),
-    "quarterly": (87, 95, 4),
-    "semiannual": (178, 187, 2),
-    "annual": (360, 371, 1),
+
+class _Frequency(NamedTuple):
+    """Ranges of the median gap, in days. A name is given more readily than a count that annualises."""
+
+    named: tuple[float, float] | None
+    counted: tuple[float, float] | None = None
+    periods: int | None = None  # in a year
+
+
+_FREQUENCIES = {
+    "intraday": _Frequency((0, 0.8)),
+    "daily": _Frequency((0.8, 4)),
+    "weekly": _Frequency((5, 9), (5, 8), 52),
+    "fortnightly": _Frequency(None, (13, 16), 26),
+    "monthly": _Frequency((26, 35), (27, 33), 12),
+    "quarterly": _Frequency((85, 96), (87, 95), 4),
+    "semiannual": _Frequency(None, (178, 187), 2),
+    "annual": _Frequency((355, 375), (360, 371), 1),
 }
 _YEAR = 365.25
 _BY_WEEKDAYS = {5: 252, 6: 313, 7: 365}
 _FEWEST_TRADING_DAYS = 230  # no exchange's holidays leave fewer of a year's weekdays
 _LONGEST_HOLIDAY = 14  # days; a longer gap is a hole in the data
 _FEWEST_GAPS_COUNTED = 12
+
+
+def frequency_of(dates: Sequence[str]) -> str | None:
+    moments = [datetime.fromisoformat(date) for date in dates]
+    if len(moments) < 2:
+        return None
+    gap = median((later - earlier).total_seconds() / 86400 for earlier, later in pairwise(moments))
+    return next((name for name, found in _FREQUENCIES.items() if _within(gap, found.named)), "irregular")
+
+
+def _within(gap: float, bounds: tuple[float, float] | None) -> bool:
+    return bounds is not None and bounds[0] <= gap <= bounds[1]
 
 
 def rows_in_a_year(moments: Sequence[datetime]) -> float | None:
@@ -34,7 +57,7 @@ def rows_in_a_year(moments: Sequence[datetime]) -> float | None:
     gap = median(gaps)
     if gap <= 3:
         return _days_in_a_year(days)
-    usual = next((periods for low, high, periods in FREQUENCIES.values() if low <= gap <= high), None)
+    usual = next((found.periods for found in _FREQUENCIES.values() if _within(gap, found.counted)), None)
     whole = gaps[1:-1]  # the first and last periods may be parts of one
     if len(whole) < (_FEWEST_GAPS_COUNTED if usual else 3):
         return usual

@@ -1,7 +1,7 @@
 """A column of dates, read in one way throughout."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import datetime
 from itertools import pairwise
 from statistics import median
@@ -14,15 +14,6 @@ from service.computing.files.grid import shown
 Moments = dict[str, datetime]  # by the cell's text, in order of appearance
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-# The typical days between two rows.
-_FREQUENCIES = {
-    "intraday": (0, 0.8),
-    "daily": (0.8, 4),
-    "weekly": (5, 9),
-    "monthly": (26, 35),
-    "quarterly": (85, 96),
-    "annual": (355, 375),
-}
 
 
 class _Unreadable(Exception):
@@ -117,11 +108,3 @@ def _choose(readings: dict[str, Moments], where: Callable[[str], str], warnings:
 def _is_evenly_spaced(days: list[int]) -> bool:
     gaps = [later - earlier for earlier, later in pairwise(sorted(set(days)))]
     return bool(gaps) and max(gaps) <= 1.5 * median(gaps) + 9
-
-
-def frequency_of(dates: Sequence[str]) -> str | None:
-    moments = [datetime.fromisoformat(date) for date in dates]
-    if len(moments) < 2:
-        return None
-    gap = median((later - earlier).total_seconds() / 86400 for earlier, later in pairwise(moments))
-    return next((name for name, (low, high) in _FREQUENCIES.items() if low <= gap <= high), "irregular")

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from api_schemas.base import Notice
 from api_schemas.files import ReadAs, ReadHints
+from service.computing.calendars import frequency_of
 from service.computing.errors import invalid_data
 from service.computing.files import crsp
 from service.computing.files.arranging import arrange
 from service.computing.files.blocks import Block, find_blocks
 from service.computing.files.choosing import choose_block, note_omissions
 from service.computing.files.containers import Unpacker
-from service.computing.files.dates import frequency_of
 from service.computing.files.grid import Grid, check_assets, listed, shown
 from service.computing.files.header import read_header
 from service.computing.files.headings import field_role
