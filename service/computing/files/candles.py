@@ -1,4 +1,4 @@
-"""Recognises one instrument's open, high, low and close where an exchange writes no header."""
+"""Recognises one instrument's open, high, low and close where no header spells them out."""
 
 import numpy as np
 
@@ -11,8 +11,14 @@ _ORDERS = (
     ("Open", "Close", "High", "Low"),
     ("Low", "High", "Open", "Close"),
 )
+_INITIALS = {"o": "Open", "h": "High", "l": "Low", "c": "Close", "v": "Volume", "vw": "VWAP", "n": "Trades"}
 # A period's range is about twice the move of its close. Four assets lie much further apart than they move.
 _WIDEST_RANGE = 6
+
+
+def spelled_out(names: list[str]) -> list[str]:
+    """`o,h,l,c,v`, as market data APIs write them. In capitals they are tickers."""
+    return [_INITIALS.get(name, name) for name in names] if {*"ohlc"} <= set(names) else names
 
 
 def candle_names(block: Block) -> list[str] | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from service.computing.errors import invalid_data
 from service.computing.files import crsp
 from service.computing.files.arranging import arrange
 from service.computing.files.blocks import Block, find_blocks
+from service.computing.files.candles import spelled_out
 from service.computing.files.choosing import choose_block, note_omissions
 from service.computing.files.containers import Unpacker
 from service.computing.files.grid import Grid, check_assets, listed, shown
@@ -38,6 +39,7 @@ from service.computing.files.squares import (
     is_symmetric,
     loosely_named,
     read_square,
+    refuse_shuffled,
     square_blocks,
 )
 from service.computing.files.values import Values, read_values
@@ -71,7 +73,10 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
         return Reading(model, ReadAs(**grids[0].facts, layout="matrix", kind=model.kind), warnings)
     blocks = [block for grid in grids for block in _blocks(grid, hints, limits)]
     block, facts = choose_block(blocks, hints.table, warnings)
-    header = read_header(block, warnings, hints.layout in (None, "single") and hints.kind != "returns")
+    may_be_candles = hints.layout in (None, "single") and hints.kind != "returns"
+    header = read_header(block, warnings, may_be_candles)
+    if may_be_candles and block.date_column is not None and not hints.value_column:
+        header = replace(header, names=spelled_out(header.names))
     if not isinstance(block, Square) and hints.kind in (None, "covariance") and not block.grid.kind:
         block = loosely_named(block, header.names) or block
     if isinstance(block, Square):
@@ -96,6 +101,8 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     may_be_square = hints.kind is None and block.date_column is None and not block.grid.kind
     if hints.kind == "covariance" or (may_be_square and is_symmetric(values.matrix)):
         return _covariance(values, layout, hints, facts, warnings)
+    if may_be_square:
+        refuse_shuffled(values.matrix)
     blank_sentinels(values)
 
     assets, dates = values.names, None

@@ -1,5 +1,6 @@
 """A table of scenarios: each one's profit and loss, and perhaps its probability."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,10 @@ _LABELS, _PROBABILITIES, _WEIGHTS, _SPREADS, _CENTRES = (
     ranks("scenarios", name)
     for name in ("labels", "probabilities", "may_be_probabilities", "spreads", "centres")
 )
+_NUMBERINGS, _CUMULATIVE, _FILLERS = (
+    ranks("scenarios", name) for name in ("numberings", "cumulative", "fillers")
+)
+_STATISTICS = (np.sum, np.mean, np.median, np.min, np.max)
 _MAX_SUMMARIES = 12
 _ROUNDED_SUM = 0.011  # how far from 1 probabilities add up when each is rounded, as thirds to 0.33 are
 
@@ -60,7 +65,7 @@ def read_scenarios(
     first, corner = block.grid.column(block.rows, 0), names[0]
     has_labels = corner not in (*wanted, probabilities) and (
         corner in ("", "#")
-        or (folded(corner) in _LABELS and not any("." in cell or cell.startswith("-") for cell in first))
+        or (_names_labels(corner) and not any("." in cell or cell.startswith("-") for cell in first))
         or names_dates(corner)
         or asset_rank(corner) is not None
         or 2 * sum(map(is_number, first)) < len(first)
@@ -76,7 +81,10 @@ def read_scenarios(
         " ".join(cell for cell in (block.grid.cell(row, column) for column in texts[:3]) if cell)
         for row in block.rows
     ]
-    kept = _without_summaries(labels, matrix, block.rows, warnings)
+    said = (
+        i for i, name in enumerate(values.names) if name == probabilities or _gist(name) in _PROBABILITIES
+    )
+    kept = _without_summaries(labels, matrix, next((matrix[:, i] for i in said), None), block.rows, warnings)
     columns = dict(zip(values.names, matrix[kept].T, strict=True))
 
     guessing = [name for name in columns if name not in wanted and hints.layout != "wide"]
@@ -93,17 +101,27 @@ def read_scenarios(
 
 
 def _without_summaries(
-    labels: list[str], matrix: Array, rows: list[int], warnings: list[Notice]
+    labels: list[str], matrix: Array, chances: Array | None, rows: list[int], warnings: list[Notice]
 ) -> list[int]:
     """The rows that are scenarios. `Average` or `Worst` may be one, unless it is that of the others."""
     certain = {i for i, label in enumerate(labels) if _names_summary(label)}
     ends = {*range(min(2, len(labels))), *range(max(len(labels) - _MAX_SUMMARIES, 0), len(labels))}
-    named = {i for i in ends if folded(labels[i]) in _CENTRES or any(map(names_total, labels[i].split()))}
+    named = {i for i in ends if _gist(labels[i]) in _CENTRES or _has_total(labels[i])}
     kept = [i for i in range(len(labels)) if i not in certain]
     if not kept:
         raise invalid_data("file", "The table has totals, but no scenarios.")
     body = matrix[[i for i in kept if i not in named]]
-    found = {i for i in named if _summarises(matrix[i], body, (np.sum, np.mean, np.median, np.min, np.max))}
+    found = {i for i in named if _summarises(matrix[i], body, _STATISTICS)}
+    first = min((i for i in named if i > 2), default=0)
+    if first and _summarises(matrix[first], matrix[[i for i in kept if i < first]], (np.sum, np.mean)):
+        found |= {
+            first,
+            *(i for i in kept if i > first and re.fullmatch(r"[\d.]+ ?%", labels[i])),
+        }  # quantiles
+        body = matrix[[i for i in kept if i < first]]
+        found |= {i for i in named if _summarises(matrix[i], body, _STATISTICS)}
+    if chances is not None:  # a summary has no probability, and may be weighted by those of the others
+        found |= {i for i in named if np.isnan(chances[i])}
     if kept[-1] not in named and _summarises(matrix[kept[-1]], matrix[kept[:-1]], (np.sum,)):
         found.add(kept[-1])
     if summaries := sorted(certain | found):
@@ -117,9 +135,30 @@ def _without_summaries(
     return [i for i in kept if i not in found]
 
 
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", spaced(text))
+
+
+def _gist(text: str) -> str:
+    """`Scenario probability`, `5th percentile` and `Average P&L` come down to one word each."""
+    return folded(" ".join(word for word in _words(text) if word not in _FILLERS)) or folded(text)
+
+
+def _has_total(text: str) -> bool:
+    return any(map(names_total, spaced(text).split()))
+
+
+def _names_labels(heading: str) -> bool:
+    key = folded(heading)
+    return key in _LABELS or any(
+        len(stem := key.removesuffix(end)) > 2 and stem in _LABELS for end in _NUMBERINGS
+    )
+
+
 def _names_summary(label: str) -> bool:
-    words = "".join(word for word in spaced(label).split() if not word.isdecimal())  # VaR 95%
-    return names_total(label) or words in _SPREADS
+    bare = "".join(word for word in spaced(label).split() if not word.isdecimal())  # VaR 95%
+    # ES and SD are tickers too, as in the scenario `ES loss`.
+    return names_total(label) or bare in _SPREADS or (_gist(label) in _SPREADS and len(_gist(label)) > 2)
 
 
 def _summarises(row: Array, body: Array, statistics: Iterable[Callable[..., Any]]) -> bool:
@@ -135,20 +174,39 @@ def _summarises(row: Array, body: Array, statistics: Iterable[Callable[..., Any]
 def _is_no_instrument(name: str, columns: dict[str, Array]) -> bool:
     cells = columns[name]
     counts = len(cells) > 3 and cells[0] in (0, 1) and bool((np.diff(cells) == 1).all())
-    is_label = (folded(name) in _LABELS or names_dates(name)) and not name.isupper()
-    return counts or names_total(name) or (is_label and bool(((cells % 1 == 0) & (cells >= 0)).all()))
+    is_label = (_names_labels(name) or names_dates(name)) and (not name.isupper() or len(name) > 5)
+    words = set(_words(name))
+    if counts or names_total(name) or (words & set(_CUMULATIVE) and words & set(_PROBABILITIES)):
+        return True
+    return (is_label and bool(((cells % 1 == 0) & (cells >= 0)).all())) or (
+        _has_total(name) and _adds_up(name, columns)
+    )
+
+
+def _adds_up(name: str, columns: dict[str, Array]) -> bool:
+    """Whether the column is the sum of some that stand just before it, or just after."""
+    at, table = list(columns).index(name), np.clip(np.array(list(columns.values())), -1e100, 1e100)
+    rounding = 1e-3 * np.abs(table[at]).mean()
+    sums = (np.cumsum(run, axis=0)[1:] for run in (table[:at][::-1], table[at + 1 :]))
+    return any((np.abs(found - table[at]) <= rounding).all(axis=1).any() for found in sums)
 
 
 def _find_probabilities(columns: dict[str, Array], warnings: list[Notice]) -> str | None:
-    if named := next((name for name in columns if folded(name) in _PROBABILITIES), None):
+    if named := next((name for name in columns if _gist(name) in _PROBABILITIES), None):
         return named
     for name, cells in columns.items():
-        said = folded(name) in _WEIGHTS or name.lower().startswith("prob")
+        said = _gist(name) in _WEIGHTS or any(word.startswith("prob") for word in _words(name))
         wholes = (1, 100) if said else (1,)
         if (cells >= 0 if said else cells > 0).all() and any(abs(cells.sum() / w - 1) < 1e-3 for w in wholes):
             message = f"{shown(name)} was read as probabilities. If it is an instrument, set layout=wide."
             warnings.append(Notice(code="probabilities_assumed", message=message))
             return name
+    if doubtful := [name for name in columns if _gist(name) in _WEIGHTS and len(_gist(name)) > 2]:
+        message = (
+            f"{listed(doubtful)} was read as an instrument, as it adds up to neither 1 nor 100. "
+            "If it weights the scenarios, scale it so."
+        )
+        warnings.append(Notice(code="column_assumed", message=message))
     return None
 
 

@@ -135,6 +135,21 @@ def is_symmetric(matrix: Array) -> bool:
     return bool((is_square and mirrored.all()) or (is_like_one and mirrored.mean() > 0.6))
 
 
+def refuse_shuffled(matrix: Array) -> None:
+    """Sorting the rows of a covariance hides its symmetry, but each still adds up as some column does."""
+    if len(matrix) < 4 or len(matrix) != matrix.shape[1]:
+        return
+    with np.errstate(all="ignore"):
+        rows, columns = np.sort(matrix.sum(axis=1)), np.sort(matrix.sum(axis=0))
+        is_shuffled = len(set(rows.round(12))) == len(rows) and np.allclose(rows, columns, rtol=1e-9, atol=0)
+    if is_shuffled:
+        raise invalid_data(
+            "kind",
+            "The table looks like a covariance whose rows are in another order than its columns. "
+            "Name the rows in a first column; or, if it is a history, set kind=returns.",
+        )
+
+
 def _is_triangle(matrix: Array) -> bool:
     absent = np.isnan(matrix)
     above = ~np.tri(len(matrix), dtype=bool)

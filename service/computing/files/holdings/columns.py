@@ -1,5 +1,6 @@
 """Which column of a holdings table holds what."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -71,12 +72,26 @@ def find_columns(listing: Listing, hints: HoldingsHints, warnings: list[Notice])
         found["asset"] = spare[0]
     for role in _TEXTS:
         assign(role, labels)
+    for column in (i for i in labels if i not in (found["asset"], found.get("name"), found.get("account"))):
+        words = set(map(str.lower, cells[column]))  # these count under whichever heading
+        if _tells_side(headings[column], words):
+            found.setdefault("side", column)
+        if words & {"put", "call"}:
+            found.setdefault("contract", column)
 
     spare = [i for i, found_cells in enumerate(cells) if found_cells and i not in found.values()]
     if not {"weight", "shares", "value"} & set(found):
         _assume(columns, [i for i in spare if i in numeric and not _counts(cells[i])], spare, cells, hints)
     _note_doubts(columns, [i for i in spare if i in numeric and not _counts(cells[i])], hints, warnings)
     return columns
+
+
+def _tells_side(heading: str, words: set[str]) -> bool:
+    """A holding period or a bond's duration is long or short too."""
+    is_span = (
+        re.search(r"term|period|holding|durat|matur|gain|tax|horizon|tenor", heading.lower()) is not None
+    )
+    return "short" in words and not is_span and not words & {"medium", "intermediate"}
 
 
 def _named(role: str, name: str, headings: list[str]) -> int:

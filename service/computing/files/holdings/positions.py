@@ -8,18 +8,19 @@ from typing import Literal
 from api_schemas.base import Notice
 from service.computing.errors import invalid_data
 from service.computing.files.date_spellings import is_spelled_date
-from service.computing.files.grid import place, shown
+from service.computing.files.grid import listed, place, shown
 from service.computing.files.headings import names_total
 from service.computing.files.holdings.columns import Columns
-from service.computing.files.holdings.roles import CURRENCIES
+from service.computing.files.holdings.roles import CASH_NAME, CURRENCIES, scale_of
+from service.computing.files.holdings.surroundings import in_short_sections
 from service.computing.files.holdings.tables import Listing
 from service.computing.files.numbers import is_missing, is_number, is_text, parse_number
 from service.computing.files.vocabulary import VOCABULARY, any_of, spaced
 
 NUMBERS = ("weight", "shares", "price", "value", "to_base")
 
+_SIGNED = ("weight", "shares", "value")
 _LARGEST = 1e30
-_CASH_NAME = re.compile(rf"\b{any_of(VOCABULARY['cash']['names'])}\b")
 _CASH_CLASS = re.compile(rf"{any_of(VOCABULARY['cash']['classes'])}\b")
 _MONEY_FUND = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")  # Nasdaq's symbols for them, and Fidelity's mark
 _GUARDED = re.compile(r"""'([-=+@].*)|=?"(.*)\"""")  # text kept from a spreadsheet's formulas or numbers
@@ -50,6 +51,7 @@ def read_positions(
     has_amounts = any(role in columns.of for role in NUMBERS)
     positions: list[Position] = []
     empty, has_gap = [], False
+    scales = {role: scale_of(role, columns.headings[column]) for role, column in columns.of.items()}
     for row in listing.rows:
         cells = grid.cells(row)
         padded = cells + [""] * (width - len(cells))
@@ -60,7 +62,7 @@ def read_positions(
             if position.asset and sum(map(bool, cells)) > 1:
                 positions.append(position)
             continue
-        faults = _read_numbers(position, padded, columns, decimal)
+        faults = _read_numbers(position, padded, columns, decimal, scales)
         has_amount = (position.weight, position.shares, position.value) != (None, None, None)
         position.sort = "asset" if position.asset in known else _sort_of(position, columns)
         if position.sort == "cash" and not has_amount:
@@ -86,7 +88,21 @@ def read_positions(
             f"Left out, as no position with an amount: row {first + 1} ({shown(grid.text(first))}){more}."
         )
         warnings.append(Notice(code="rows_ignored", message=message))
+    _sign_shorts(positions, in_short_sections(listing), warnings)
     return positions
+
+
+def _sign_shorts(positions: list[Position], rows: set[int], warnings: list[Notice]) -> None:
+    under = [
+        p for p in positions if p.row in rows and p.sort in ("asset", "unnamed") and "side" not in p.texts
+    ]
+    amounts = [(p, role) for p in under for role in _SIGNED if getattr(p, role)]
+    if amounts and all(getattr(position, role) > 0 for position, role in amounts):
+        for position, role in amounts:
+            setattr(position, role, -getattr(position, role))
+        names = listed(position.label for position in under)
+        message = f"Read as short, by the title above them: {names}. If not, add a column headed Side."
+        warnings.append(Notice(code="side_assumed", message=message))
 
 
 def _is_misspelt(cell: str, position: Position, has_gap: bool) -> bool:
@@ -112,11 +128,16 @@ def _named(row: int, cells: list[str], columns: Columns) -> Position:
     if asset in _NO_TICKER or asset.startswith("#N/A"):
         asset = ""
     texts = {role: text for role, text in texts.items() if not is_missing(text)}
+    contract = texts.get("contract", "").lower()
+    if contract in ("put", "call") and asset and len(asset) <= 12 and " " not in asset:
+        asset = f"{asset} ({contract.upper()})"  # listed under its underlying's ticker, but no share of it
     label = asset or texts.get("name") or next(filter(is_text, cells), "")
     return Position(row, asset, label, texts, says_total=any(map(names_total, cells[:3])))
 
 
-def _read_numbers(position: Position, cells: list[str], columns: Columns, decimal: str) -> list[int]:
+def _read_numbers(
+    position: Position, cells: list[str], columns: Columns, decimal: str, scales: dict[str, float]
+) -> list[int]:
     """Gives the columns whose cells are no numbers."""
     faults = []
     is_short = position.texts.get("side", "").lower() in ("short", "s", "sell")
@@ -131,7 +152,9 @@ def _read_numbers(position: Position, cells: list[str], columns: Columns, decima
             )
             continue
         value = 0.0 if cell.startswith("<") else number.value  # <0.01% is a weight that was rounded away
-        setattr(position, role, -abs(value) if is_short and role in ("weight", "shares", "value") else value)
+        if scales[role] != 1:
+            value = float(f"{value * scales[role]:.15g}")
+        setattr(position, role, -abs(value) if is_short and role in _SIGNED else value)
         position.has_percent_sign |= role == "weight" and number.percent
     return faults
 
@@ -149,10 +172,10 @@ def _sort_of(position: Position, columns: Columns) -> Literal["asset", "cash", "
     # CASH and USD are tickers too, but then they have a price, or a company's name.
     at_par = position.price in (None, 1) or (not asset and position.price == 100)
     name = spaced(texts.get("name", ""))
-    has_cash_name = _CASH_NAME.search(name) is not None
+    has_cash_name = CASH_NAME.search(name) is not None
     if at_par and (_MONEY_FUND.fullmatch(asset) or (has_cash_name and (not asset or position.price == 1))):
         return "cash"
-    says_cash = _CASH_NAME.search(label) and (len(words) <= 2 or has_no_units or _CASH_NAME.match(label))
+    says_cash = CASH_NAME.search(label) and (len(words) <= 2 or has_no_units or CASH_NAME.match(label))
     if at_par and says_cash and (has_cash_name or not name or len(words) > 1):
         return "cash"
     is_balance = not name and "shares" in columns.of and "weight" not in columns.of

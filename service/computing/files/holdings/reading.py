@@ -18,6 +18,7 @@ from service.computing.files.holdings.columns import Columns, find_columns, name
 from service.computing.files.holdings.positions import NUMBERS, Position, read_positions
 from service.computing.files.holdings.roles import roles_of
 from service.computing.files.holdings.sums import mark_sums
+from service.computing.files.holdings.surroundings import note_cash_above
 from service.computing.files.holdings.tables import Listing, find_listings
 from service.computing.files.holdings.valuing import check_total, value_positions
 from service.computing.files.holdings.weights import scale_weights, settle_weights
@@ -55,6 +56,8 @@ def read_holdings(raw: bytes, hints: HoldingsHints, limits: Limits, known: Colle
     note_encoding(listing.grid, list(by_asset), warnings)
 
     cash = [position for position in positions if position.sort == "cash"]
+    if not cash:
+        note_cash_above(listing, warnings)
     amounts = [position.value for position in cash if position.value is not None]
     read_as = HoldingsReadAs(
         **facts,
@@ -110,7 +113,12 @@ def _choose_listing(
         has_amounts = bool({"weight", "shares", "value"} & roles)
         return has_amounts and "asset" in roles, has_amounts and "name" in roles, len(listing.rows)
 
-    return choose_block(listings, hints.table, warnings, listings.index(max(listings, key=merit)))
+    chosen, facts = choose_block(listings, hints.table, warnings, listings.index(max(listings, key=merit)))
+    rivals = [other for other in listings if other is not chosen and any(merit(other)[:2])]
+    if rivals and hints.table is None and warnings[-1].code == "other_tables":
+        advice = " Their positions are not counted: if they belong to this account, put all under one header."
+        warnings[-1] = Notice(code="other_tables", message=warnings[-1].message + advice)
+    return chosen, facts
 
 
 def _find_decimal(listing: Listing, columns: Columns, warnings: list[Notice]) -> str:

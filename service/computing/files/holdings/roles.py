@@ -3,21 +3,48 @@
 import re
 from functools import lru_cache
 
-from service.computing.files.vocabulary import VOCABULARY, folded, ranks
+from service.computing.files.vocabulary import VOCABULARY, any_of, folded, ranks, spaced
 
 AMOUNTS = ("weight", "account_weight", "value", "shares", "price")
 CURRENCIES = frozenset(VOCABULARY["cash"]["currencies"].split())
+CASH_NAME = re.compile(rf"\b{any_of(VOCABULARY['cash']['names'])}\b")
 
 _WORDS = {role: ranks("holdings", role) for role in VOCABULARY["holdings"]}
 _PERCENT = re.compile(r"%|\bper ?cent(?:age)?|\bpct", re.IGNORECASE)
 _CURRENCY = re.compile(r"[ _(]+(?:(?:in|en|em|i|w) )?([A-Z]{3}|(?i:base))\)?$")
 _LOCAL = re.compile(r"\b(?:lo[ck]al|lcl)", re.IGNORECASE)
 _BILINGUAL = re.compile(r"([\u4e00-\u9fff]+(?:\(.*\))?) ?[A-Za-z ]+")  # Chinese, then the same in English
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+_QUALIFIERS = {word: sort for sort in VOCABULARY["qualifiers"] for word in ranks("qualifiers", sort)}
+_SCALES = {
+    ("value", "thousands"): 1e3,
+    ("value", "millions"): 1e6,
+    ("shares", "thousands"): 1e3,
+    ("shares", "millions"): 1e6,
+    ("price", "pence"): 0.01,
+}
 _LATE = 1_000  # added to a rank
 
 
 def says_percent(heading: str) -> bool:
     return _PERCENT.search(heading) is not None
+
+
+def names_currency(heading: str) -> bool:
+    """As `Value in EUR` and `Value ($)` do."""
+    words = set(re.findall(r"[A-Za-z]+|[$€£¥]", heading[:80].upper()))
+    return bool(words & {*CURRENCIES, "BASE", *"$€£¥"})
+
+
+def _qualifiers(heading: str) -> set[str]:
+    match = _BRACKETS.search(heading[:80].replace("GBp", "GBX"))
+    words = spaced(match[1]).split() if match else []
+    return {_QUALIFIERS[word] for word in words if word in _QUALIFIERS}
+
+
+def scale_of(role: str, heading: str) -> float:
+    """1,000 for `Value ($000)`, and 0.01 for `Price (pence)`."""
+    return max((_SCALES[role, sort] for sort in _qualifiers(heading) if (role, sort) in _SCALES), default=1)
 
 
 @lru_cache(maxsize=4096)
@@ -43,4 +70,6 @@ def roles_of(heading: str) -> dict[str, float]:
     found = {role: words[key] + shift for role, words in _WORDS.items() if key in words}
     if key in ("portfolio", "netassets"):  # weights only with a percent sign
         found.pop("weight", None)
+    if _qualifiers(heading) & {"cost", "currency"} == {"cost"}:  # what was paid is not what it is worth
+        found = {role: rank for role, rank in found.items() if role not in ("price", "value")}
     return found

@@ -7,7 +7,7 @@ from service.computing.errors import invalid_data
 from service.computing.files.grid import listed
 from service.computing.files.holdings.columns import Columns
 from service.computing.files.holdings.positions import Position
-from service.computing.files.holdings.roles import CURRENCIES
+from service.computing.files.holdings.roles import CURRENCIES, names_currency
 
 _AGREEMENT = 0.01  # between a value and shares times price, beyond their rounding
 
@@ -18,6 +18,8 @@ def value_positions(positions: list[Position], columns: Columns, warnings: list[
     found = sorted({p.texts["currency"] for p in held if "currency" in p.texts and not p.to_base})
     if len(found) > 1 and _are_in_local_currencies(held, columns):
         _forget_local_amounts(positions, found, has_weights, warnings)
+    elif not has_weights:
+        _note_currencies(positions, held, columns, warnings)
     balances = {p.asset for p in positions if p.sort == "cash" and p.value is None} & CURRENCIES
     if len(balances) > 1 and not has_weights:
         raise invalid_data(
@@ -63,6 +65,21 @@ def _are_in_local_currencies(held: list[Position], columns: Columns) -> bool:
         return not all(math.isclose(w, v * scale, rel_tol=_AGREEMENT, abs_tol=1e-4) for w, v in sized)
     priced = [position for position in held if position.value and position.shares and position.price]
     return "price" in columns.of and all(map(_agree, priced))
+
+
+def _note_currencies(
+    positions: list[Position], held: list[Position], columns: Columns, warnings: list[Notice]
+) -> None:
+    """With no weights, and no prices that differ from them, nothing shows that the values were converted."""
+    found = sorted({p.texts["currency"] for p in positions if "currency" in p.texts and not p.to_base})
+    if len(found) < 2 or "value" not in columns.of or names_currency(columns.heading(columns.of["value"])):
+        return
+    if all(_agree(p) for p in held if p.value and p.shares and p.price):
+        message = (
+            f"The rows are in several currencies ({listed(found)}), and their values were added up as they "
+            "stand. If they are not all in one, convert them, or set value_column."
+        )
+        warnings.append(Notice(code="currency_assumed", message=message))
 
 
 def _forget_local_amounts(
