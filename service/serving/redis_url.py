@@ -32,8 +32,9 @@ def check_redis_url(url: str) -> None:
         else:
             ConnectionPool.from_url(url).make_connection()  # refuses unknown options, and does not connect
             parts = urlsplit(url)
-            # redis-py would pass over the rest of a password that it took for a path or a fragment.
-            sound = url.startswith("unix:") or ("@" not in parts.fragment and _is_database(parts.path))
+            # redis-py would pass over the rest of a password that it took for a path, query or fragment.
+            ignored = parts.fragment + re.sub("=[^&]*", "", parts.query)
+            sound = url.startswith("unix:") or ("@" not in ignored and _is_database(parts.path))
     except Exception:
         sound = False
     if not sound:

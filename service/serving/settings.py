@@ -27,7 +27,12 @@ _NAMED_KEY = re.compile(r"([A-Za-z0-9_.@-]{1,64}) *: *(.+)")
 
 
 class Settings(BaseSettings, Limits):
-    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, allow_inf_nan=False)
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_ignore_empty=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,  # it may be a key or a password
+    )
 
     host: str = "127.0.0.1"
     port: int = Field(_DEFAULT_PORT, ge=0, le=65535)

@@ -36,12 +36,19 @@ def test_the_variables_of_a_kubernetes_service_are_passed_over_in_silence(read, 
 
 @pytest.mark.parametrize("scheme", ["redis", "rediss", "redis+sentinel"])
 @pytest.mark.parametrize(
-    "password", ["hun/ter2", "hun#ter2", "12/hunter2", "12#hunter2", "12?hunter=2", "hun?ter2"]
+    "password", ["hun/ter2", "hun#ter2", "12/hunter2", "12#hunter2", "12?hunter=2", "12?hunter2", "hun?ter2"]
 )
 def test_a_url_that_a_password_breaks_is_refused_without_any_of_it(read, scheme, password):
     with pytest.raises(CannotStart, match=r"SPARSEFOLIO_REDIS_URL.*%2F") as refused:
         read(redis_url=f"{scheme}://user:{password}@localhost:6379/0")
     assert "hun" not in str(refused.value)
+    assert "ter2" not in str(refused.value)
+
+
+def test_no_error_in_the_settings_quotes_a_secret():
+    with pytest.raises(ValidationError) as refused:
+        Settings(redis_url="redis://:hun/ter2@localhost", api_keys="hunter2\t2", named_keys="hunter2")
+    assert refused.value.error_count() == 3
     assert "ter2" not in str(refused.value)
 
 
