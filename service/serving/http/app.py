@@ -46,6 +46,7 @@ def create_app(kinds: Mapping[str, "Kind"], resources: Resources) -> FastAPI:
     failures.add_handlers(app)
     settings = resources.settings
     app.add_middleware(ReplyBudget, budget=Budget(settings.max_buffered_bytes, settings.key_share))
-    app.add_middleware(Gate, access=resources.access, metrics=resources.metrics)
+    connections = Budget(settings.max_connections, settings.key_share, max(1, settings.max_connections // 10))
+    app.add_middleware(Gate, access=resources.access, metrics=resources.metrics, connections=connections)
     app.openapi = functools.cache(lambda: openapi.document(app, kinds, settings.has_keys))  # type: ignore[method-assign]
     return app

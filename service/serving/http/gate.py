@@ -1,4 +1,4 @@
-"""Around every request: its id, its key, its log line and its metrics."""
+"""Around every request: its id, its key and that key's share, its log line and its metrics."""
 
 import asyncio
 import logging
@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.computing.errors import Refusal, internal_error
 from service.serving.http.access import Access
+from service.serving.http.budgets import Budget
 from service.serving.http.metrics import Metrics
 from service.serving.http.replies import refuse
 from service.serving.processes.messages import Header
@@ -46,8 +47,9 @@ def _place_under_root(scope: Scope) -> str:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics, connections: Budget) -> None:
         self._app = app
+        self._connections = connections
         self._access = access
         self._metrics = metrics
 
@@ -74,7 +76,9 @@ class Gate:
             self._access.check_host(headers)
             if path.startswith("/v1/"):
                 scope["owner"] = await self._access.owner(headers, scope["method"], path)
-            await self._app(scope, receive, send_marked)
+                await self._serve_within_share(scope, receive, send_marked)
+            else:
+                await self._app(scope, receive, send_marked)
         except Refusal as refusal:
             await refuse(refusal)(scope, receive, send_marked)
         except asyncio.CancelledError:  # the server's time to stop has run out
@@ -86,6 +90,17 @@ class Gate:
             if not status:
                 await refuse(internal_error(request_id))(scope, receive, send_marked)
         self._record(scope, status, time.perf_counter() - started)
+
+    async def _serve_within_share(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """A connection that awaits a reply never makes way, and any number can join one slow solve."""
+        owner = scope["owner"]
+        if not self._connections.fits(owner, 1):
+            raise Refusal("overloaded", "Too many of your requests are in progress. Try again shortly.")
+        self._connections.take(owner, 1)
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            self._connections.give_back(owner, 1)
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's pattern stands for the path, and nothing that a client wrote is recorded but its id.

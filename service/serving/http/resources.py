@@ -53,7 +53,7 @@ async def open_resources(backend: Backend) -> AsyncIterator[Resources]:
     settings = backend.settings
     assert settings.redis_url
     solvers = Pool(backend.nursery, settings.solvers, settings.max_waiting_calls, settings.call_seconds)
-    clerks = Pool(backend.nursery, _CLERKS, settings.max_waiting_calls, settings.call_seconds)
+    clerks = Pool(backend.nursery, _CLERKS, settings.max_waiting_calls, settings.call_seconds, spare=1)
     async with contextlib.AsyncExitStack() as stack:
         stack.callback(solvers.close)
         stack.callback(clerks.close)

@@ -24,10 +24,11 @@ class FileTasks:
         self._settings = settings
 
     def by_name(self) -> dict[str, Callable[[Header, bytes], Reply]]:
-        return {"store_dataset": self._upload, "dataset_returns": self._dataset_returns}
-
-    def _upload(self, task: Header, body: bytes) -> Reply:
-        return (self._read_holdings if task["holdings"] else self._store_dataset)(task, body)
+        return {
+            "store_dataset": self._store_dataset,
+            "read_holdings": self._read_holdings,
+            "dataset_returns": self._dataset_returns,
+        }
 
     def _store_dataset(self, task: Header, body: bytes) -> Reply:
         reading = read_upload(body, ReadHints(**task["hints"]), self._settings)

@@ -22,6 +22,7 @@ _ADVICE = {
     "job": "Make the problem smaller, or raise SPARSEFOLIO_JOB_SECONDS.",
     "report": "The report took too long to draw. Ask for JSON, or raise SPARSEFOLIO_UPLOAD_SECONDS.",
     "dataset_returns": "Raise SPARSEFOLIO_UPLOAD_SECONDS.",
+    "read_holdings": "Send only the table of positions, or raise SPARSEFOLIO_UPLOAD_SECONDS.",
     "store_dataset": _SEND_LESS,
     "submit": _SEND_LESS,
 }
@@ -61,13 +62,19 @@ class _Process:
 
 class Pool:
     def __init__(
-        self, nursery: Nursery, size: int, max_waiting: int, max_wait: float, niceness: int = 0
+        self,
+        nursery: Nursery,
+        size: int,
+        max_waiting: int,
+        max_wait: float,
+        niceness: int = 0,
+        spare: int = 0,
     ) -> None:
         self._nursery = nursery
         self._max_wait = max_wait
         self._niceness = niceness
         self._idle: list[_Process] = []
-        self.turns = Turns(size, max_waiting)
+        self.turns = Turns(size, max_waiting, spare)
 
     async def warm_up(self) -> None:
         self._idle.append(await self._fork())

@@ -9,10 +9,14 @@ class Crowded(Exception):
 
 
 class Turns:
-    """A free place goes to the owner who holds the fewest, and among those to each in turn."""
+    """A free place goes to the owner who holds the fewest, and among those to each in turn.
 
-    def __init__(self, places: int, max_waiting: int) -> None:
+    The `spare` places are only for owners who hold none, so that one owner's long tasks shut nobody out.
+    """
+
+    def __init__(self, places: int, max_waiting: int, spare: int = 0) -> None:
         self._places = places
+        self._spare = spare
         self._max_waiting = max_waiting
         self._held: Counter[str] = Counter()
         self._lines: dict[str, deque[asyncio.Future[bool]]] = {}  # the owner served last comes last
@@ -26,7 +30,7 @@ class Turns:
         return sum(map(len, self._lines.values()))
 
     async def take(self, owner: str, seconds: float) -> None:
-        if self.busy < self._places:
+        if self._has_place_for(owner):
             self._held[owner] += 1
             return
         if self.waiting >= self._max_waiting:
@@ -49,10 +53,12 @@ class Turns:
         self._held[owner] -= 1
         if owner in self._lines:
             self._lines[owner] = self._lines.pop(owner)
-        if self._lines:
-            chosen = min(self._lines, key=self._held.__getitem__)
+        if self._lines and self._has_place_for(chosen := min(self._lines, key=self._held.__getitem__)):
             self._held[chosen] += 1
             self._leave(chosen, self._lines[chosen][0], admitted=True)
+
+    def _has_place_for(self, owner: str) -> bool:
+        return self.busy < self._places + (0 if self._held[owner] else self._spare)
 
     def _push_out_for(self, owner: str) -> None:
         longest = max(self._lines, key=lambda other: len(self._lines[other]), default=None)

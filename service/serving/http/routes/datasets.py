@@ -8,6 +8,7 @@ from api_schemas.datasets import Dataset, DatasetList, DatasetReturns
 from api_schemas.files import ReadHints
 from api_schemas.holdings import Holdings, HoldingsHints
 from service.computing.errors import invalid_request
+from service.serving.http.departures import while_connected
 from service.serving.http.gate import owner_of, task_for
 from service.serving.http.openapi import Operation, describe
 from service.serving.http.replies import respond, respond_with_model
@@ -41,27 +42,26 @@ def _file(example: str) -> dict[str, Any]:
     }
 
 
-async def _read_file(request: Request, hints: ReadHints | HoldingsHints) -> Response:
+async def _read_file(request: Request, task_name: str, hints: ReadHints | HoldingsHints) -> Response:
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise invalid_request(
             "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @prices.csv"
         )
     resources = resources_of(request)
-    task = task_for(
-        request, "store_dataset", hints=hints.model_dump(), holdings=isinstance(hints, HoldingsHints)
-    )
+    task = task_for(request, task_name, hints=hints.model_dump())
     async with resources.bodies.read(request) as body:
-        return respond(await resources.clerks.run(task, body.pieces, resources.settings.upload_seconds))
+        reading = resources.clerks.run(task, body.pieces, resources.settings.upload_seconds)
+        return respond(await while_connected(request, reading))
 
 
 async def upload_dataset(request: Request, hints: Annotated[ReadHints, Query()]) -> Response:
     """Store a history, a covariance or a factor model. A request then names it in `data.dataset`."""
-    return await _read_file(request, hints)
+    return await _read_file(request, "store_dataset", hints)
 
 
 async def read_holdings(request: Request, hints: Annotated[HoldingsHints, Query()]) -> Response:
     """Read a broker's statement, a fund's holdings or a table of weights. Nothing is stored."""
-    return await _read_file(request, hints)
+    return await _read_file(request, "read_holdings", hints)
 
 
 async def list_datasets(request: Request) -> Response:
@@ -78,7 +78,8 @@ async def get_dataset_returns(request: Request, id: Id) -> Response:
     """The stored numbers as returns, to check that the file was read as meant."""
     resources = resources_of(request)
     task = task_for(request, "dataset_returns", id=id)
-    return respond(await resources.clerks.run(task, [], resources.settings.upload_seconds))
+    reading = resources.clerks.run(task, [], resources.settings.upload_seconds)
+    return respond(await while_connected(request, reading))
 
 
 async def delete_dataset(request: Request, id: Id) -> Response:

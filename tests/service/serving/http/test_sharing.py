@@ -1,5 +1,6 @@
 """Two keys on one server, with one solver and one worker: neither can take what is the other's."""
 
+import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -27,11 +28,13 @@ from tests.service.probing import (
 
 OTHER = {"Authorization": "Bearer other"}
 SHARE = 20_000_000
+CONNECTIONS = 20
 
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     limits = {"max_store_bytes": 2 * SHARE, "max_queued_jobs": 400, "max_waiting_calls": 3}
+    limits["max_connections"] = 2 * CONNECTIONS
     with Server(
         tmp_path_factory.mktemp("sharing"), PROBES, api_keys="one,other", solvers=1, **limits
     ) as server:
@@ -80,6 +83,20 @@ def test_a_call_goes_ahead_of_another_keys_full_line(server, tmp_path):
         assert other.result().status_code == 200
         rest.touch()
     assert sorted(future.result().status_code for future in waiting) == [200, 200, 429]
+
+
+def test_calls_that_join_one_solve_hold_only_their_keys_share_of_the_connections(server, tmp_path):
+    request = raw_call(unique(until=str(tmp_path / "go")), "X-API-Key: one\r\n")
+    with contextlib.ExitStack() as stack:
+        lines = [stack.enter_context(connection_to(server)) for _ in range(CONNECTIONS)]
+        for line in lines:
+            line.sendall(request)
+        server.client.get("/readyz")  # by its reply, the server has read the others
+        assert problem(server.client.get("/v1/jobs")) == (429, "overloaded")
+        assert server.client.get("/v1/jobs", headers=OTHER).status_code == 200
+        (tmp_path / "go").touch()
+        assert all(line.recv(12) == b"HTTP/1.1 200" for line in lines)
+    assert server.client.get("/v1/jobs").status_code == 200
 
 
 def test_a_job_goes_ahead_of_another_keys_batch_which_fills_only_its_own_share_of_the_queue(server, tmp_path):
