@@ -25,6 +25,7 @@ _KINDS_MODULE = "service.computing.kinds"
 _CLIENT_VARIABLES = {f"{PREFIX}URL", f"{PREFIX}API_KEY"}
 # What Kubernetes and Docker's links set for a service whose name begins with sparsefolio.
 _LINK_VARIABLE = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_.+)?|PORT_\d+_(TCP|UDP|SCTP)(_.+)?)")
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SPARE_FILES = 1_000  # beside the clients' connections: those to Redis and to the computing processes
 
 
@@ -99,12 +100,16 @@ def _clear_failures() -> Iterator[None]:
         yield
     except CannotStart as error:
         sys.exit(f"Cannot start: {error}")
+    finally:
+        for number in _STOP_SIGNALS:  # or one that came as Python exits would end it with a failure's status
+            signal.signal(number, signal.SIG_IGN)
 
 
 def _stop_on_signals() -> asyncio.Event:
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    """Handlers given to the loop would go with it, and a second signal would then leave the store running."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
     return stop
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import itertools
 import json
 import signal
 import time
@@ -284,3 +285,11 @@ def test_sigterm_ends_long_polls_and_gives_a_call_that_outlasts_it_a_problem_doc
             assert (reply.status, reply.headers["retry-after"]) == (503, "2")
             assert json.load(reply)["code"] == "unavailable"
         assert server.process.wait(60) == 0
+
+
+def test_further_signals_do_not_cut_a_stop_short(tmp_path):
+    numbers = itertools.cycle([signal.SIGTERM, signal.SIGINT])
+    with Server(tmp_path, PROBES) as server:
+        wait_for(lambda: server.process.send_signal(next(numbers)) or server.process.poll() is not None)
+        assert server.process.returncode == 0, server.log
+        wait_for(lambda: not server.descendants(), seconds=10)
