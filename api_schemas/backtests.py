@@ -90,7 +90,7 @@ class BacktestRequest(RequestModel):
     cost_levels: Annotated[list[Cost], Field(max_length=20)] = Field(default=[0, 0.001, 0.005])
     """Other values of `cost` to give results for."""
     benchmark: Benchmark | None = None
-    """A column or a list of returns, against which strategies with no benchmark of their own are measured."""
+    """A column or a list of returns, for the strategies that have no benchmark of their own."""
     strategies: Annotated[
         dict[Annotated[str, Field(min_length=1, max_length=256)], Strategy],
         Field(min_length=1, max_length=50),

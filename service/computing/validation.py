@@ -108,8 +108,20 @@ def _explain(fault: ErrorDetails, model: type[BaseModel], document: object) -> t
             tags = context["expected_tags"].replace("'", "").split(", ")
             message = f"{context['tag'][:80]!r} is unknown; {suggestion(context['tag'], tags)}"
             return (*location, context["discriminator"].strip("'")), message
+    if hint := _hint(location, fault):
+        return location, hint
     message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
     return location, _JSON_WORDING.get(fault["type"], message)
+
+
+def _hint(location: Location, fault: ErrorDetails) -> str | None:
+    """For a value whose shape tells what was meant."""
+    match location, fault["input"]:
+        case (*_, "benchmark"), dict():
+            return "should be a column's name or a list of returns; weights go in benchmark_weights"
+        case (*_, "labels", str()), list():
+            return 'labels gives each asset its sector, as in {"ALFA": "tech"}, not each sector its assets'
+    return None
 
 
 def _locate(fault: ErrorDetails, model: type[BaseModel], document: object) -> tuple[Location, Models, Models]:
@@ -153,4 +165,10 @@ def _unknown_field(name: str, models: Models, outer: Models) -> str:
     for known, field in fields.items():
         if any(name in inner.model_fields for inner in _models_in(field.annotation)):
             return f"unknown field; did you mean {known}.{name}?"
+    for known, field in fields.items():
+        for holder in _models_in(field.annotation):
+            if (body := holder.model_fields.get("request")) and any(
+                name in inner.model_fields for inner in _models_in(body.annotation)
+            ):
+                return f"unknown field here; {name} belongs in the request of each of the {known}"
     return f"unknown field; {suggestion(name, fields)}" if fields else "unknown field"

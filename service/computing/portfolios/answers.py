@@ -84,17 +84,26 @@ def _shared_fields(formulation: Formulation, fit: Fit, report: SolverReport) -> 
 
 def _notices(formulation: Formulation, fit: Fit) -> Iterator[Notice]:
     yield from (Notice(code=code, message=message) for code, message in fit.notes)
+    yield from baseline_adjusted(formulation, fit)
+
+
+def baseline_adjusted(formulation: Formulation, fit: Fit) -> Iterator[Notice]:
     if isinstance(fit.goal, Nearest) and not np.array_equal(fit.solution.weights, fit.goal.target):
         message = (
             "Constraints, costs or the penalty keep the weights from the exact baseline; these are the "
             "nearest to it."
         )
         total, budget = float(fit.goal.target.sum()), formulation.request.constraints.budget
+        universe, weights = formulation.market.universe, fit.solution.weights
         if budget is not None and abs(total - budget) > 1e-9 * max(abs(budget), 1):
+            whose = " of the assets that were not dropped" * (len(universe.kept) < len(universe.names))
             message += (
-                f" objective.weights add up to {total:.6g}, but constraints.budget is {budget:g}. To leave "
-                "the difference in cash, set the budget to null."
+                f" objective.weights{whose} add up to {total:.6g}, but constraints.budget is {budget:g}. To "
+                "leave the difference in cash, set the budget to null."
             )
+        if (shorted := (weights < 0) & (fit.goal.target >= 0)).any():
+            names = universe.named(universe.spread(shorted.astype(float)) > 0)
+            message += f" They are short in {names}, unlike the baseline; constraints.long_only forbids that."
         yield Notice(code="baseline_adjusted", message=message)
 
 

@@ -1,11 +1,13 @@
 """Warnings that a request, or the data behind its answer, may not say what was meant."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from api_schemas.base import Notice
-from api_schemas.objectives import MaxReturn
+from api_schemas.constraints import Sectors
+from api_schemas.objectives import MaxReturn, MeanCvar
 from api_schemas.requests import PortfolioRequest
 from service.computing.portfolios.goals import Aim
 from service.computing.portfolios.market import Market, ObservedMarket
@@ -22,6 +24,12 @@ _LEAST_CONTRAST = 200  # of variances; a short window alone sets stocks up to ab
 _FEWEST_FROZEN = 10  # rows
 _LEAST_SHARE = 0.001  # of the book, for a stale price to matter
 _FEWEST_ENDED = 5  # rows; fewer may be a holiday
+
+UNUSED_VIEWS = Notice(
+    code="option_inert",
+    message="black_litterman changes the expected returns, which this objective ignores, so the views do "
+    'not move the weights. Set objective.type to "mean_variance" or "max_sharpe", or constraints.min_return.',
+)
 
 
 def doubts_of_request(
@@ -53,6 +61,26 @@ def doubts_of_request(
         yield Notice(
             code="option_inert", message="objective.relative has no effect, as max_return has no risk."
         )
+    views = getattr(request, "black_litterman", None)
+    weighs_means = aim.score in ("utility", "sharpe") or aim.rows or isinstance(objective, MeanCvar)
+    if views and not (views.update_covariance or weighs_means or request.constraints.min_return is not None):
+        yield UNUSED_VIEWS
+    for place, rule in enumerate(request.constraints.sectors):
+        yield from _similar_labels(rule, f"constraints.sectors.{place}.labels")
+
+
+def _similar_labels(rule: Sectors, field: str) -> Iterator[Notice]:
+    """A sector that is spelt in two ways gets its limit twice."""
+    spellings = defaultdict(list)
+    for label in dict.fromkeys(rule.labels.values() if isinstance(rule.labels, dict) else rule.labels):
+        if label:
+            spellings["".join(label.casefold().split())].append(repr(label))
+    if twins := [" and ".join(alike) for alike in spellings.values() if len(alike) > 1]:
+        message = (
+            f"{field} has labels that differ only in case or spaces, and each is a sector with its own "
+            f"limits: {listed(twins)}. If they are one sector, spell them alike."
+        )
+        yield Notice(code="similar_labels", message=message)
 
 
 def constant_columns(market: Market) -> Iterator[Notice]:

@@ -152,6 +152,7 @@ def _find_benchmark(table: Table, benchmark: Benchmark | None) -> tuple[int | No
     if len(benchmark) != periods:
         fewer = " (one fewer than its rows of prices)" if table.kind == "prices" else ""
         detail = f"benchmark has {len(benchmark)} returns, but the data has {periods} periods{fewer}."
+        detail += " An index's weights go in benchmark_weights." * (len(benchmark) == len(table.assets))
         raise invalid_request("benchmark", detail)
     series = np.array(benchmark, dtype=float)
     if periods:

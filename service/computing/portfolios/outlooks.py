@@ -101,7 +101,7 @@ class MarketOutlook(Outlook):
         limits = request.constraints
         self._has_no_cash = limits.budget == 1 and not (limits.relax or limits.max_tracking_error)
         self._forecast = forecast(request, market, self.rates)
-        self.notices += unused_means(request)
+        self.notices += [*unused_means(request), *self._forecast.notices]
         self.has_benchmark = request.benchmark is not None or request.benchmark_weights is not None
         if request.benchmark_weights is not None:
             if request.benchmark is not None:

@@ -64,6 +64,10 @@ def _checked(names: list[str], formulation: Formulation) -> list[Notice]:
     present += [group.name for group in limits.groups] if (limits := formulation.mandate.limits) else []
     fields = [name for name in Constraints.model_fields if name != "relax"]
     known = [*present, *(each.name for each in formulation.terms.bands), *fields]
+    for each in formulation.terms.bands:
+        if labels := [name for name in names if name in each.labels and name not in known]:
+            detail = f"{_FIELD} names {labels[0]}, which cannot give way alone: name {each.name} instead."
+            raise invalid_request(_FIELD, detail)
     if unknown := [name for name in names if name not in known]:
         detail = f"{_FIELD} names {unknown[0]}, which is no constraint; {suggestion(unknown[0], known)}"
         raise invalid_request(_FIELD, detail if detail.endswith("?") else f"{detail}.")

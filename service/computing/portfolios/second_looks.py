@@ -23,6 +23,10 @@ from solvers.mandate import Mandate, fit_mandate
 from solvers.problem import Problem
 
 _WORTH_TELLING = 0.01  # a turnover as a share of the gross exposure, or a share of the volatility
+_ANOTHER_PORTFOLIO = 0.5  # a turnover as a share of the gross exposure
+_SET_HORIZON = (
+    "Set costs.horizon to the number of periods for which a position is held, such as 21 for a month of days."
+)
 
 
 def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterator[Notice]:
@@ -38,8 +42,9 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
     if book and (unmade := _trades_that_costs_stop(formulation, book, weights, optimum_on)):
         yield nothing_traded(book.horizon, f" Without costs the turnover would be {unmade:.3g}.")
         return
+    yield from costs_dominate(formulation, fit, context)
     if not weights.any():
-        yield from _empty(formulation)
+        yield from empty_portfolio(formulation)
     objective = getattr(formulation.request, "objective", None)
     if isinstance(objective, objectives.TargetReturn) and isinstance(objective.target, float):
         row, (lower, upper) = len(mandate.base.rows.lower) - 1, mandate.base.limit_ends
@@ -64,21 +69,48 @@ def _trades_that_costs_stop(
         or turnover > least * (1 if book.horizon == 1 else 1e-9)
     ):
         return 0.0
-    sizes = np.abs(optimum_on(replace(base.constraints_alone(), hinges=base.hinges)) - weights)
+    sizes = np.abs(optimum_on(_without_costs(base)) - weights)
     wanted = float(sizes[sizes >= limits.min_trade].sum())
     return wanted if wanted > max(least, 20 * turnover) else 0.0
+
+
+def costs_dominate(formulation: Formulation, fit: Fit, context: Context) -> Iterator[Notice]:
+    """Cash that must be invested or raised is traded whatever it costs, which hides that costs decide all."""
+    book, mandate, weights = formulation.book, formulation.mandate, fit.solution.weights
+    costs = getattr(formulation.request, "costs", None)
+    if not (book and costs and book.has_costs) or "horizon" in costs.model_fields_set:
+        return
+    trades, gross = formulation.market.universe.spread(weights) - book.current, float(np.abs(weights).sum())
+    flow = abs(float(trades.sum()))
+    if not np.abs(trades).sum() - flow <= _WORTH_TELLING * gross < flow:
+        return
+    limits = mandate.limits and replace(mandate.limits, fixed=0.0)
+    costless = replace(
+        mandate, base=_without_costs(mandate.base), limits=None if not limits or limits.is_empty else limits
+    )
+    with suppress(SolverFailure, ArithmeticError):
+        freed = fit_mandate(costless, Effort(deadline=context.deadline), fit.solution).solution.weights
+        if (distance := float(np.abs(freed - weights).sum())) > _ANOTHER_PORTFOLIO * gross > 0:
+            message = (
+                "The costs outweigh the objective over the default costs.horizon of 1, so they decide what "
+                f"is traded: without them the weights would differ by {distance:.3g} in all. {_SET_HORIZON}"
+            )
+            yield Notice(code="costs_dominate", message=message)
+
+
+def _without_costs(base: Problem) -> Problem:
+    return replace(base.constraints_alone(), hinges=base.hinges)
 
 
 def nothing_traded(horizon: float, detail: str = "") -> Notice:
     message = (
         f"The costs outweigh every gain over a costs.horizon of {horizon:g}, so nothing is worth trading."
-        f"{detail} Set costs.horizon to the number of periods for which a position is held, such as 21 for a "
-        "month of days."
+        f"{detail} {_SET_HORIZON}"
     )
     return Notice(code="nothing_traded", message=message)
 
 
-def _empty(formulation: Formulation) -> Iterator[Notice]:
+def empty_portfolio(formulation: Formulation) -> Iterator[Notice]:
     mandate, constraints = formulation.mandate, formulation.request.constraints
     base, goal = mandate.base, mandate.goal
     is_forced = constraints.budget == 0 and (base.lower.min() >= 0 or base.upper.max() <= 0)

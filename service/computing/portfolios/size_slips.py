@@ -11,6 +11,8 @@ from service.computing.portfolios.books import Book
 from solvers.arrays import Vector
 
 _DEAREST_TRADE = 0.05
+_DEAREST_IMPACT = 2
+_NO_LIMIT = 100, 1e9  # the least that may stand for none; the second where shares and currency are at hand
 
 
 def gross_allowed(constraints: Constraints) -> float:
@@ -52,6 +54,11 @@ def of_book(constraints: Constraints, book: Book) -> Iterator[str]:
         )
     for name, costs in ("buy", book.buy), ("sell", book.sell):
         yield from dear_trading(f"costs.{name}", typical(costs))
+    if (power := typical(book.power_impact)) > _DEAREST_IMPACT:
+        yield (
+            f"costs.power_impact is {power:g}, so a trade of 1% of the portfolio costs {power / 10:.0%} of "
+            "its amount. Divide basis points by 10,000."
+        )
     if (fixed := typical(book.fixed)) > 0.05 * max(gross_allowed(constraints), 1):
         yield (
             f"costs.fixed is {fixed:g} of the whole portfolio for each order. A fee in currency is "
@@ -76,25 +83,45 @@ def dear_trading(field: str, cost: float) -> Iterator[str]:
         )
 
 
-def of_limits(constraints: Constraints) -> Iterator[str]:
-    """On a book of size 1 a limit of 5 or 30 means nothing. 100 is more likely to stand for no limit."""
+def of_limits(constraints: Constraints, has_account: bool) -> Iterator[str]:
+    """On a book of size 1, a limit of 5 or 30 means nothing."""
     if not 0 < (constraints.budget or 0) <= 1:
         return
-    # Beside each limit, the most that a caller may mean by it.
-    limits: dict[str, tuple[PerAsset | None, float]] = {"max_short": (constraints.max_short, 9)}
+    advice = "Limits are fractions of the portfolio's value: divide percentages by 100"
+    advice += ", and amounts by the account's value." if has_account else "."
+    for name, given, most in _limits_beside_the_most_meant(constraints):
+        if most < abs(least := _nearest_zero(given)) < _NO_LIMIT[has_account]:
+            yield f"constraints.{name} is {least:g}, which is {least:,.0%} and limits nothing. {advice}"
+    for name in ("max_gross", "max_long"):
+        if 100 < (size := getattr(constraints, name) or 0) <= 300:
+            yield f"constraints.{name} is {size:g}, which allows {size:g} times the portfolio. {advice}"
+    for name in ("min_position", "min_trade"):
+        if (least := _nearest_zero(getattr(constraints, name))) > 2 * max(gross_allowed(constraints), 1):
+            yield f"constraints.{name} is {least:g} times the whole portfolio. {advice}"
+
+
+def _limits_beside_the_most_meant(constraints: Constraints) -> Iterator[tuple[str, PerAsset | None, float]]:
+    """With shorts, a weight can be as large as the gross exposure."""
+    size = 1 if constraints.long_only else max(gross_allowed(constraints), 2.5)
+    yield "max_short", constraints.max_short, 9
+    for name in ("min_active_weight", "max_active_weight", "max_buy", "max_sell"):
+        yield name, getattr(constraints, name), size
+    for place, rule in enumerate(constraints.sectors):
+        yield f"sectors.{place}.max", rule.max, size
+        if rule.relative:
+            yield f"sectors.{place}.min", rule.min, size
+    if concentration := constraints.concentration:
+        yield "concentration.above", concentration.above, size
+        yield "concentration.max", concentration.max, size
     if constraints.long_only:
-        limits |= {
-            "max_weight": (constraints.max_weight, 2),
-            "max_turnover": (constraints.max_turnover, 4),
-            "max_active_weight": (constraints.max_active_weight, 1),
-            "max_buy": (constraints.max_buy, 1),
-            "max_sell": (constraints.max_sell, 1),
-        }
-        limits |= {f"sectors.{place}.max": (rule.max, 1) for place, rule in enumerate(constraints.sectors)}
-    for name, (given, most) in limits.items():
-        values = given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
-        if most < (least := min((value for value in values if value), default=0)) < 100:
-            yield (
-                f"constraints.{name} is {least:g}, which is {least:.0%} and limits nothing. Divide "
-                "percentages by 100."
-            )
+        yield "max_weight", constraints.max_weight, 2
+        yield "max_turnover", constraints.max_turnover, 4
+        for place, row in enumerate(constraints.linear):
+            if row.assets:
+                yield f"linear.{place}.max", row.max, 2
+
+
+def _nearest_zero(given: PerAsset | None) -> float:
+    """Of the values that are not zero."""
+    values = given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+    return min((value for value in values if value), key=abs, default=0)

@@ -19,14 +19,18 @@ from solvers.arrays import Vector
 
 CODE = "implausible_units"
 _ANNUAL = 'If it is per year, set rates to "annual"; if it is in percent, divide it by 100.'
+_MOST_VOLATILITY = 1.75  # of a typical asset in a year, with room for small coins
+_ASSETS_SAMPLED = 200
 _PERCENT = "Rates are decimal fractions: 0.05 is 5%."
 
 
 def slips_of_unit(request: PortfolioRequest, outlook: Outlook, book: Book | None) -> list[Notice]:
     """Raises for weights that can only be share counts or percentages."""
     constraints = request.constraints
-    messages = [*of_limits(constraints), *(of_book(constraints, book) if book else ())]
+    has_account = getattr(request, "account", None) is not None
+    messages = [*of_limits(constraints, has_account), *(of_book(constraints, book) if book else ())]
     if isinstance(request, MarketRequest) and isinstance(outlook, MarketOutlook):
+        messages += _of_given_risks(request, outlook)
         messages += _of_rates(request, outlook)
         messages += _of_objective(request, outlook)
         messages += _of_forecasts(request, outlook)
@@ -124,6 +128,36 @@ def _of_rates(request: MarketRequest, outlook: MarketOutlook) -> Iterator[str]:
             yield from yardstick.risk(f"constraints.{name}", most, name == "max_tracking_error")
     if (constraints.max_cvar or 0) >= yardstick.size and constraints.budget:
         yield f"constraints.max_cvar is {constraints.max_cvar:g}, a loss of everything. {_PERCENT}"
+    elif (most := constraints.max_cvar) and constraints.budget and _is_yearly_loss(most, yardstick):
+        yield (
+            f"constraints.max_cvar is {most:g}, far beyond the assets' own losses. It is a loss in one "
+            "period, whatever rates says: divide a yearly figure by the root of the periods in a year."
+        )
+
+
+def _is_yearly_loss(cvar: float, yardstick: Yardstick) -> bool:
+    """Beyond twice a typical asset's CVaR. Only a round figure that is usual for a year is doubted."""
+    outlook = yardstick.outlook
+    assert outlook
+    history, year = outlook.market.history, outlook.rates.year or 1
+    if not history or cvar < 0.08 or cvar * math.sqrt(year) < 1 or cvar != round(cvar, 3):
+        return False
+    rows = max(round((1 - outlook.confidence) * len(history.returns)), 1)
+    worst = np.partition(history.returns[:, :_ASSETS_SAMPLED], rows - 1, axis=0)[:rows]
+    return cvar > 2 * yardstick.size * typical(-worst.mean(axis=0)) > 0
+
+
+def _of_given_risks(request: MarketRequest, outlook: MarketOutlook) -> Iterator[str]:
+    """Vendors' models are annual, and `rates` seems to say so."""
+    year = outlook.rates.year
+    if request.rates != "annual" or outlook.market.history or not year or year <= 1:
+        return
+    if _MOST_VOLATILITY < (yearly := Yardstick(outlook.rates, outlook).volatility * year**0.5) < math.inf:
+        yield (
+            f"With periods_per_year {year:g}, data gives a typical asset a volatility of {yearly:,.0%} a "
+            "year. All of data is per period, whatever rates says, and holds variances, not volatilities. "
+            "For an annual model, set periods_per_year to 1."
+        )
 
 
 def _of_objective(request: MarketRequest, outlook: MarketOutlook) -> Iterator[str]:
@@ -154,7 +188,9 @@ def _of_forecasts(request: MarketRequest, outlook: MarketOutlook) -> Iterator[st
     most = min(2.0, 4 / math.sqrt(rates.year or 1))
     if mean is not None and (risky := covariance.diagonal > 1e-20 * covariance.diagonal.max()).any():
         ratio = typical(np.abs(mean[risky] - outlook.risk_free) / np.sqrt(covariance.diagonal[risky]))
-        if ratio > most and typical(np.abs(mean[risky]) / np.sqrt(covariance.diagonal[risky])) > most:
+        before_cash = typical(np.abs(mean[risky]) / np.sqrt(covariance.diagonal[risky]))
+        # Whoever gives every other rate per year is more likely to give the means so too.
+        if min(ratio, before_cash) > most * (1 if rates.of_return == 1 else 0.6):
             yield (
                 f"data.mean gives a typical asset {ratio:.3g} times its volatility in each period. It must "
                 "be a decimal fraction per period of the covariance, whatever rates says: divide "

@@ -19,7 +19,8 @@ _KEEP_IT = " To keep a holding that has no data, name it in constraints.frozen."
 _REMEDIES = {
     "current": _KEEP_IT,
     "account.shares": _KEEP_IT,
-    "benchmark_weights": " Add data for it, or leave it out and scale the other weights up to 1.",
+    "benchmark_weights": " Add data for it, with a max_weight of 0 if it is not to be bought; or leave it "
+    "out and scale the other weights up to 1.",
 }
 
 

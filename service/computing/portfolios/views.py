@@ -29,6 +29,7 @@ class Forecast:
     market: GivenMarket | ObservedMarket
     own_mean: Vector | None = None
     own_covariance: Quadratic | None = None
+    notices: tuple[Notice, ...] = ()
 
     @property
     def covariance(self) -> Quadratic | None:
@@ -68,7 +69,9 @@ def forecast(request: MarketRequest, market: GivenMarket | ObservedMarket, rates
             if options.update_covariance
             else None
         )
-    return Forecast(market, mean, updated)
+    ignored = [str(at) for at, view in enumerate(options.views) if view.confidence > views.confidences[at]]
+    message = f"The views at {listed(ignored)} have no effect, as they name assets without usable data."
+    return Forecast(market, mean, updated, (Notice(code="option_inert", message=message),) if ignored else ())
 
 
 def unused_means(request: MarketRequest) -> list[Notice]:

@@ -11,7 +11,7 @@ from api_schemas.studies import FrontierAnswer, FrontierPoint, FrontierRequest
 from service.computing.context import Context
 from service.computing.portfolios import slips
 from service.computing.portfolios.answers import build_answer
-from service.computing.portfolios.doubts import doubts_of_data
+from service.computing.portfolios.doubts import UNUSED_VIEWS, doubts_of_data
 from service.computing.portfolios.efforts import fit_formulation, within_time_limit
 from service.computing.portfolios.explanations import refusing_failures
 from service.computing.portfolios.formulation import Formulation, market_of
@@ -48,7 +48,7 @@ def trace_frontier(study: FrontierRequest, context: Context) -> FrontierAnswer:
         safest = formulate(request, market, context)
         reward, unit = safest.outlook.expected_return("A frontier"), safest.outlook.rates.of_return
         safest, tuning = tuned(safest, stage(context, 0, 0.7))
-        shared = (*safest.warnings, *_slips(study, safest))
+        shared = (*(each for each in safest.warnings if each is not UNUSED_VIEWS), *_slips(study, safest))
 
         def aiming_at(target: float) -> Formulation:
             aimed = formulate(

@@ -28,6 +28,7 @@ from service.computing.portfolios.explanations import refusing_failures
 from service.computing.portfolios.formulation import Formulation, market_of
 from service.computing.portfolios.market import ScenarioMarket
 from service.computing.portfolios.relaxing import formulate
+from service.computing.portfolios.second_looks import second_looks
 from service.computing.studies import tuning
 from service.computing.studies.holdout import Holdout
 from service.computing.studies.series import fit_series
@@ -72,6 +73,7 @@ def trace_path(study: PathRequest, context: Context) -> PathAnswer:
             held += np.abs(fit.solution.weights)
             if holdout and isinstance(point, TrackPoint):
                 point.tracking_out_of_sample = holdout.tracking(_at(holdout.earlier, strength), context)
+        warnings += second_looks(here, fit, context)  # at the weakest, where the penalty is not to blame
         warnings += doubts_of_data(formulation.market, held, formulation.rests_on_covariance)
         assert study.request.penalty
         answer = PathAnswer(

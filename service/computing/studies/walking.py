@@ -7,16 +7,18 @@ import numpy as np
 from api_schemas.backtests import BacktestRequest, FailedWindow, Rebalance
 from api_schemas.base import Notice
 from api_schemas.data import Data, Estimator
-from api_schemas.requests import OptimizeRequest, RebalanceRequest, TrackRequest
+from api_schemas.objectives import MinVariance, TargetWeights
+from api_schemas.requests import Costs, OptimizeRequest, RebalanceRequest, TrackRequest
 from service.computing.context import Context
 from service.computing.errors import Refusal, invalid_request
+from service.computing.portfolios.answers import baseline_adjusted
 from service.computing.portfolios.doubts import doubts_of_data
 from service.computing.portfolios.efforts import effort_for, within_time_limit
 from service.computing.portfolios.explanations import refusing_failures
 from service.computing.portfolios.market import ObservedMarket
 from service.computing.portfolios.rates import Rates
 from service.computing.portfolios.relaxing import formulate
-from service.computing.portfolios.second_looks import nothing_traded
+from service.computing.portfolios.second_looks import costs_dominate, empty_portfolio, nothing_traded
 from service.computing.portfolios.universe import listed
 from service.computing.studies.backtest_data import BacktestData
 from service.computing.studies.series import NO_SOLUTION
@@ -30,6 +32,7 @@ from solvers.studies.walk_forward import Ledger, index_returns
 
 Strategy = OptimizeRequest | TrackRequest | RebalanceRequest
 
+_NEXT_TO_NOTHING = 0.001  # a turnover
 _NOT_FROM_CASH = ("max_turnover", "max_trades", "max_buy", "max_sell")
 _NOT_IN_A_BACKTEST = {
     "orders": "trades weights, not shares",
@@ -41,6 +44,8 @@ _NOT_IN_A_BACKTEST = {
 def _with_defaults(request: Strategy, study: BacktestRequest, data: BacktestData) -> Strategy:
     """What a strategy leaves out it takes from the backtest, in its own unit."""
     given, universe = request.model_fields_set, data.history.universe
+    if request.periods_per_year not in (None, study.periods_per_year):
+        raise invalid_request("periods_per_year", "Set periods_per_year on the backtest, not on a strategy.")
     rates = request.rates if "rates" in given else study.rates
     factor = Rates.read(study.rates, data.year).of_return / Rates.read(rates, data.year).of_return
     defaults: dict[str, object] = {
@@ -53,7 +58,19 @@ def _with_defaults(request: Strategy, study: BacktestRequest, data: BacktestData
             factor * universe.aligned(study.borrow_cost, "borrow_cost", 0.0, False)
         ).tolist()
     defaults["data"] = Data.model_construct(mean=study.data.mean)
-    return request.model_copy(update={name: value for name, value in defaults.items() if name not in given})
+    defaults = {name: value for name, value in defaults.items() if name not in given}
+    return request.model_copy(update=defaults | _lent_benchmark(request, study))
+
+
+def _lent_benchmark(request: Strategy, study: BacktestRequest) -> dict[str, object]:
+    """The backtest's, for a strategy that needs one and has none. Any other is only measured against it."""
+    if study.benchmark is None or request.benchmark is not None or request.benchmark_weights is not None:
+        return {}
+    if isinstance(request, TrackRequest) or getattr(request, "loss", None):
+        return {"benchmark": study.benchmark}
+    if request.constraints.max_tracking_error or getattr(request.objective, "relative", False):
+        return {"benchmark": study.benchmark, "objective": request.objective or MinVariance()}
+    return {}
 
 
 class Walk:
@@ -68,6 +85,7 @@ class Walk:
         self.shorts: list[float] = []
         self.diversification: list[tuple[float | None, ...]] = []  # the ratio, of weights, and of risk
         self._notices: dict[str, tuple[int, Notice]] = {}  # the first of each code, with its row
+        self._if_always_empty: list[Notice] = []
         self._estimator = request.estimator or Estimator()
         self._last: Solution | None = None  # over all assets
         held, impact = np.zeros((2, len(universe.kept)))
@@ -79,10 +97,6 @@ class Walk:
                 raise invalid_request(field, f"A backtest {reason}: leave {field} out.")
         frozen = universe.positions(request.constraints.frozen, "constraints.frozen")
         self._frozen = np.isin(universe.kept, frozen).nonzero()[0]
-        if request.periods_per_year not in (None, study.periods_per_year):
-            raise invalid_request(
-                "periods_per_year", "Set periods_per_year on the backtest, not on a strategy."
-            )
         self._invested = bool(held.any())
         risk_free = study.risk_free * Rates.read(study.rates, data.year).of_return
         if request.benchmark_weights is not None:
@@ -146,8 +160,13 @@ class Walk:
         with refusing_failures(formulation):
             fit = fit_mandate(formulation.mandate, effort_for(formulation, context), start)
         weights = fit.solution.weights
+        doubts = [*doubts_of_data(market, weights, formulation.rests_on_covariance)]
+        if isinstance(getattr(request, "objective", None), TargetWeights):
+            doubts += baseline_adjusted(formulation, fit)
+        if not self._last:
+            doubts += costs_dominate(formulation, fit, context)
+            self._if_always_empty = [*empty_portfolio(formulation)]
         self._last = replace(fit.solution, weights=universe.spread(weights))
-        doubts = doubts_of_data(market, weights, formulation.rests_on_covariance)
         for notice in (
             *formulation.warnings,
             *doubts,
@@ -160,21 +179,25 @@ class Walk:
         )
         return self._last.weights[whole.kept], tuning.strength if tuning else None
 
+    def _costs_stop_trading(self, costs: Costs) -> bool:
+        """Market impact leaves a little trading, which is suspect only at the default horizon."""
+        later = [each.turnover for each in self.rebalances if each.period != self.first_purchase]
+        if len(later) < 2 or self.failures or not self.study.drift:
+            return False
+        if costs.impact or costs.power_impact:
+            return max(later) <= _NEXT_TO_NOTHING * (costs.horizon == 1)
+        return bool(costs.buy or costs.sell or costs.fixed) and not any(later)
+
     def warnings(self) -> list[Notice]:
         data, window = self.data, self.study.window
         said = {
             code: f"First for {data.when(row)}: {each.message}" for code, (row, each) in self._notices.items()
         }
-        later = [each.turnover for each in self.rebalances if each.period != self.first_purchase]
-        costs = getattr(self.request, "costs", None)
-        if (
-            costs
-            and (costs.buy or costs.sell)
-            and self.study.drift
-            and len(later) > 1
-            and not (any(later) or self.failures)
-        ):
-            said["nothing_traded"] = f"In every later window: {nothing_traded(costs.horizon).message}"
+        if not (self._invested or self.failures):
+            said |= {each.code: f"In every window: {each.message}" for each in self._if_always_empty}
+        elif isinstance(self.request, RebalanceRequest) and self._costs_stop_trading(self.request.costs):
+            message = nothing_traded(self.request.costs.horizon).message
+            said["nothing_traded"] = f"In every later window: {message}"
         if self.failures:
             said["windows_failed"] = (
                 f"{len(self.failures):,} of {len(self.rebalances):,} windows had no solution and kept the "

@@ -1,8 +1,10 @@
 import pytest
 
+from api_schemas.backtests import BacktestRequest
 from api_schemas.requests import EstimateRequest, OptimizeRequest, TrackRequest
 from service.computing.errors import Refusal
 from service.computing.validation import validate
+from tests.asking import refused_post
 
 DATA = {"covariance": [[1, 0], [0, 1]]}
 
@@ -35,6 +37,12 @@ def refusal(document, model=OptimizeRequest):
             {"constraints": {"linear": [{"name": "a", "assets": ["x"], "maxx": 1}]}},
             ["constraints", "linear", 0, "maxx"],
             "did you mean max?",
+        ),
+        ({"benchmark": {"A": 1}}, ["benchmark"], "weights go in benchmark_weights"),
+        (
+            {"constraints": {"sectors": [{"labels": {"tech": ["A"]}}]}},
+            ["constraints", "sectors", 0, "labels", "tech"],
+            "each asset its sector",
         ),
         ({"objective": {"type": "target_return", "target": []}}, ["objective", "target"], "a number, or"),
         ({"data": {"covariance": [[1, "0"], [0, 1]]}}, ["data", "covariance", 0, 1], "should be a number"),
@@ -78,3 +86,13 @@ def test_an_unknown_limit_is_never_told_to_try_its_opposite(name):
 def test_a_field_that_is_nested_too_deep_is_told_where_it_belongs():
     detail = refusal({"data": DATA, "objective": {"type": "min_cvar", "confidence": 0.9}}).detail
     assert "confidence belongs one level up" in detail
+
+
+def test_a_strategys_field_is_sent_to_the_strategies():
+    assert "each of the strategies" in refusal({"benchmark_weights": 1}, BacktestRequest).detail
+
+
+@pytest.mark.parametrize("kind", ["optimize", "track", "rebalance", "frontier"])
+def test_an_empty_request_is_asked_for_its_data(kind):
+    problem = refused_post(kind, {})
+    assert (problem.status, [error.loc for error in problem.errors]) == (422, [["data"]])

@@ -49,6 +49,21 @@ def test_a_yearly_figure_on_daily_data_is_a_slip_unless_rates_says_so(data, fiel
         ("max_weight", {"constraints": LONG_ONLY | {"max_weight": 10}}),
         ("max_short", {"constraints": {"max_short": 30}}),
         ("max_cvar", {"constraints": {"max_cvar": 5}}),
+        ("max_cvar", ANNUAL | {"constraints": {"max_cvar": 0.15}}),
+        ("costs.power_impact", {"costs": {"power_impact": 50, "horizon": 252}}),
+        ("max_gross", {"constraints": {"max_gross": 160}}),
+        ("min_trade", {"constraints": {"min_trade": 500}}),
+        ("concentration", {"constraints": {"concentration": {"above": 5, "max": 40}}}),
+        ("sectors.0.max", {"constraints": {"sectors": [{"labels": ["a", "b"] * 6, "max": 30}]}}),
+        ("linear.0.max", {"constraints": LONG_ONLY | {"linear": [{"assets": ["S0"], "max": 30}]}}),
+        (
+            "min_active_weight",
+            {"benchmark_weights": EVEN, "constraints": LONG_ONLY | {"min_active_weight": -2}},
+        ),
+        (
+            "max_buy",
+            {"current": None, "account": {"shares": 20, "prices": 50}, "constraints": {"max_buy": 500}},
+        ),
         ("confidence", {"objective": {"type": "min_cvar"}, "confidence": 0.05, "constraints": LONG_ONLY}),
         ("threshold", {"objective": {"type": "min_semivariance", "threshold": 0.05}}),
         ("benchmark_weights", {"benchmark_weights": {"S0": 0.5}}),
@@ -73,6 +88,8 @@ def test_means_in_percent_or_per_year_are_a_slip(data, factor):
         {"current": 1e6 * EVEN, "constraints": LONG_ONLY | {"budget": 1e6, "max_weight": 2e5}},
         {"current": 3 * EVEN, "constraints": {"budget": 3, "max_volatility": 0.05}},
         {"current": [1, -1] * 6, "constraints": {"budget": 0, "min_return": 0.002, "max_gross": 12}},
+        {"current": EVEN, "constraints": {"max_gross": 100, "max_buy": 1000, "max_cvar": 0.05}},
+        {"current": {}, "constraints": LONG_ONLY | {"max_holdings": 2}, "costs": {"buy": 0.001}},
         {"current": {}, "risk_free": 0.15 / 252, "borrow_cost": 0.1 / 252},
         {"current": EVEN, "costs": {"buy": 0.001, "sell": 0.001, "horizon": 63}},
     ],
@@ -92,6 +109,57 @@ def test_books_in_currency_and_leveraged_books_are_ordinary(data, fields):
 )
 def test_costs_that_swamp_every_gain_point_to_the_horizon(data, fields):
     assert "costs.horizon" in told(ask("rebalance", data=data, **fields), "nothing_traded")
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"account": {"shares": {}, "cash": 1e4, "prices": 50, "fee": 5}, "costs": {}},
+        {"current": {}, "costs": {"buy": np.linspace(5e-4, 2e-3, 12).tolist()}},
+        {"current": [0.96] + [0] * 11, "costs": {"buy": 0.001, "sell": 0.001}},
+    ],
+)
+def test_costs_that_decide_where_cash_goes_point_to_the_horizon(data, fields):
+    request = {"data": data, "constraints": LONG_ONLY} | fields
+    assert "costs.horizon" in told(ask("rebalance", **request), "costs_dominate")
+    assert codes(ask("rebalance", **request | {"costs": fields["costs"] | {"horizon": 252}})) == []
+
+
+def test_a_path_on_which_nothing_trades_says_so(data):
+    request = {"data": data, "current": EVEN, "costs": {"buy": 0.002}, "penalty": {"type": "ridge"}}
+    assert "nothing_traded" in codes(ask("path", kind="rebalance", request=request, strengths=[1e-4, 1e-6]))
+
+
+def test_an_annual_model_needs_a_year_of_one_period():
+    request = {"data": {"covariance": 0.06 * np.eye(3)}, "constraints": {"max_volatility": 3.0}} | ANNUAL
+    assert "periods_per_year to 1" in told(
+        ask("optimize", **request, periods_per_year=252), "implausible_units"
+    )
+    assert codes(ask("optimize", **request | {"constraints": {}}, periods_per_year=1)) == []
+
+
+def test_views_that_cannot_move_the_weights_are_inert(data):
+    assert "black_litterman" in told(ask("optimize", data=data, **views(4e-4)), "option_inert")
+    assert codes(ask("optimize", data=data, **views(4e-4), constraints={"min_return": 0})) == []
+    frontier = ask("frontier", data=data, **views(4e-4), points=2)
+    assert codes(frontier) == codes(frontier.points[0]) == []
+    data["missing"], data["returns"][0, 0] = "drop_assets", np.nan
+    answer = ask(
+        "optimize", data=data, **views(4e-4), objective={"type": "mean_variance", "risk_aversion": 5}
+    )
+    assert "views at 0" in told(answer, "option_inert")
+
+
+def test_a_sector_that_is_spelt_in_two_ways_is_named(data):
+    sectors = [{"labels": ["Tech", "tech "] + ["bank"] * 10, "max": {"Tech": 0.1}}]
+    assert "'Tech' and 'tech '" in told(
+        ask("optimize", data=data, constraints={"sectors": sectors}), "similar_labels"
+    )
+
+
+def test_targets_that_add_up_to_too_much_name_the_short_that_follows():
+    objective = {"type": "target_weights", "weights": {"A": 0.334, "B": 0.334, "C": 0.334}}
+    assert "short in D" in told(ask("rebalance", current={"D": 1}, objective=objective), "baseline_adjusted")
 
 
 def test_holdings_that_are_best_already_need_no_warning(data):

@@ -81,3 +81,31 @@ def test_a_holdout_earns_an_earlier_clone_on_the_last_rows():
     differences = RETURNS[45:, 1:] @ weights_of(clone(slice(45))) - RETURNS[45:, 0]
     assert answer["weights"] == clone(slice(None))["weights"]
     assert answer["tracking_out_of_sample"]["difference_volatility"] == pytest.approx(differences.std(ddof=1))
+
+
+@pytest.mark.parametrize(
+    ("kind", "request_"),
+    [
+        ("track", {}),
+        ("rebalance", {"loss": {"type": "downside"}}),
+        ("optimize", {"objective": UTILITY | {"relative": True}}),
+        ("optimize", {"objective": {"type": "min_variance"}, "constraints": {"max_tracking_error": 0.005}}),
+    ],
+)
+def test_a_strategy_that_needs_a_benchmark_takes_the_backtests(kind, request_):
+    index = {"benchmark": RETURNS @ INDEX}
+    assert backtest(request_, kind, step=12, **index) == backtest(request_ | index, kind, step=12)
+
+
+@pytest.mark.parametrize(
+    ("request_", "code"),
+    [
+        ({"constraints": {"budget": 0}}, "empty_portfolio"),
+        ({"costs": {"fixed": 0.01}}, "costs_dominate"),
+        ({"costs": {"fixed": 0.01}}, "nothing_traded"),
+        ({"costs": {"power_impact": 0.2}}, "nothing_traded"),
+        ({"objective": {"type": "target_weights", "weights": 0.1}}, "baseline_adjusted"),
+    ],
+)
+def test_a_strategy_that_does_not_do_what_it_says_is_told(request_, code):
+    assert code in codes(backtest(request_, "rebalance", step=6))
