@@ -85,9 +85,10 @@ def costs_dominate(formulation: Formulation, fit: Fit, context: Context) -> Iter
     if not np.abs(trades).sum() - flow <= _WORTH_TELLING * gross < flow:
         return
     limits = mandate.limits and replace(mandate.limits, fixed=0.0)
-    costless = replace(
-        mandate, base=_without_costs(mandate.base), limits=None if not limits or limits.is_empty else limits
-    )
+    # Costs that only keep a book from going short leave a sound portfolio.
+    lower = np.maximum(mandate.base.lower, np.minimum(weights, 0))
+    base = replace(_without_costs(mandate.base), lower=lower)
+    costless = replace(mandate, base=base, limits=None if not limits or limits.is_empty else limits)
     with suppress(SolverFailure, ArithmeticError):
         freed = fit_mandate(costless, Effort(deadline=context.deadline), fit.solution).solution.weights
         if (distance := float(np.abs(freed - weights).sum())) > _ANOTHER_PORTFOLIO * gross > 0:

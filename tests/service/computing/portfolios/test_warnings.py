@@ -90,6 +90,7 @@ def test_means_in_percent_or_per_year_are_a_slip(data, factor):
         {"current": [1, -1] * 6, "constraints": {"budget": 0, "min_return": 0.002, "max_gross": 12}},
         {"current": EVEN, "constraints": {"max_gross": 100, "max_buy": 1000, "max_cvar": 0.05}},
         {"current": {}, "constraints": LONG_ONLY | {"max_holdings": 2}, "costs": {"buy": 0.001}},
+        {"current": {}, "costs": {"buy": 0.001, "sell": 0.001}},
         {"current": {}, "risk_free": 0.15 / 252, "borrow_cost": 0.1 / 252},
         {"current": EVEN, "costs": {"buy": 0.001, "sell": 0.001, "horizon": 63}},
     ],
