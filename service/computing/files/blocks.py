@@ -101,7 +101,9 @@ def _find_start(grid: Grid, start: int, date_heading: str | None) -> tuple[Block
             asked = date_heading is not None and date_heading.lower() in map(str.lower, headings)
             named = asked or any(map(names_dates, headings))
             unnamed = bool(header) and not grid.cell(rows[i - 1], column) and column == first
-            if spelled or named or unnamed or (column == first and _counts_days(grid, rows[i:], column)):
+            after_ticker = column == 1 and not header and len(cell) == 8 and is_text(cells[0])
+            leads = column == first or after_ticker
+            if spelled or named or unnamed or (leads and _counts_days(grid, rows[i:], column)):
                 candidates.append((not asked, not spelled, not named, column))
             if len(candidates) == _PROBE:
                 break

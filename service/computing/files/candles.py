@@ -1,9 +1,13 @@
 """Recognises one instrument's open, high, low and close where no header spells them out."""
 
+from itertools import permutations
+
 import numpy as np
 
+from service.computing.errors import Refusal
 from service.computing.files.blocks import Block
 from service.computing.files.date_spellings import is_time_of_day
+from service.computing.files.dates import read_dates
 from service.computing.files.measures import sample_numbers
 
 _ORDERS = (
@@ -14,6 +18,9 @@ _ORDERS = (
 _INITIALS = {"o": "Open", "h": "High", "l": "Low", "c": "Close", "v": "Volume", "vw": "VWAP", "n": "Trades"}
 # A period's range is about twice the move of its close. Four assets lie much further apart than they move.
 _WIDEST_RANGE = 6
+_MOST_COLUMNS, _FEWEST_ROWS = 16, 10
+# An open is this much nearer to the close before it than that close's open is to the next close.
+_OVERNIGHT = 0.6
 
 
 def spelled_out(names: list[str]) -> list[str]:
@@ -43,3 +50,37 @@ def candle_names(block: Block) -> list[str] | None:
         ):
             return [""] * first + list(order) + [""] * (len(cells) - first - 4)
     return None
+
+
+def close_among(block: Block, columns: list[int], date_order: str | None) -> int | None:
+    """Under any headings: the close lies between a high and a low, and the next open starts near it."""
+    if block.date_column is None or not 4 <= len(columns) <= _MOST_COLUMNS or len(block.rows) < _FEWEST_ROWS:
+        return None
+    numbers = sample_numbers(block, columns)
+    priced = (numbers > 0) & (numbers < 1e100)
+    kept = np.flatnonzero(priced.mean(axis=0) > 0.9)
+    if len(kept) < 4:
+        return None
+    series = numbers[np.ix_(priced[:, kept].all(axis=1), kept)].T
+    if series.shape[1] < _FEWEST_ROWS:
+        return None
+    under = (series[:, None] <= series).all(axis=2) & (series[:, None] < series).any(axis=2)
+    moves = np.abs(np.diff(series)).mean(axis=1)
+    found = []
+    for low, high in np.argwhere(under):
+        inside = np.flatnonzero(under[low] & under[:, high])
+        inside = inside[(series[high] - series[low]).mean() <= _WIDEST_RANGE * moves[inside]]
+        for upper, lower in permutations(inside, 2):
+            gap = np.abs(series[upper, :-1] - series[lower, 1:]).mean()
+            if gap < _OVERNIGHT * np.abs(series[lower, :-1] - series[upper, 1:]).mean():
+                found.append((gap, upper, lower))
+    if not found:
+        return None
+    dates = block.grid.column(block.rows, block.date_column)
+    try:
+        moments, _ = read_dates(dates, date_order, str, [])
+    except Refusal:
+        return None  # raised again, with its place, when the rows are arranged
+    is_oldest_first = moments[dates[0]].replace(tzinfo=None) < moments[dates[-1]].replace(tzinfo=None)
+    _, upper, lower = min(found)  # a row's `upper` runs into the `lower` of the row below
+    return columns[kept[upper if is_oldest_first else lower]]

@@ -57,8 +57,11 @@ def _steadiest_separator(lines: list[str]) -> str | None:
     sample = [line[:2_000] for line in lines[:60] + lines[60 :: len(lines) // 60 + 1]]
 
     def score(separator: str) -> int:
-        widths = Counter(len(next(csv.reader([line], delimiter=separator), [])) for line in sample)
-        return max((count for width, count in widths.items() if width > 1), default=0)
+        counts = []
+        for lines in (sample, [line.removesuffix(separator) for line in sample]):  # some rows end with it
+            widths = Counter(len(next(csv.reader([line], delimiter=separator), [])) for line in lines)
+            counts += [count for width, count in widths.items() if width > 1]
+        return max(counts, default=0)
 
     scores = {separator: score(separator) for separator in _SEPARATORS.strip(" ")}
     best = max(scores.values())

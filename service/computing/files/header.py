@@ -9,6 +9,7 @@ from service.computing.files.blocks import Block, is_data_like, not_a_date
 from service.computing.files.candles import candle_names
 from service.computing.files.grid import shown
 from service.computing.files.headings import (
+    CLOSING_ROLES,
     PRICE_ROLES,
     are_fields,
     asset_rank,
@@ -114,7 +115,7 @@ def _compound(names: list[str], dates: int | None) -> Header | None:
     if all(map(field_role, _beside(names, dates))):
         return None
     split = [("", "") if i == dates or not name else split_heading(name) for i, name in enumerate(names)]
-    priced = {pair[0] for pair in split if pair and field_role(pair[1]) in PRICE_ROLES[:3]}
+    priced = {pair[0] for pair in split if pair and field_role(pair[1]) in CLOSING_ROLES}
     pairs = []
     for name, known in zip(names, split, strict=True):
         pair = known if known and (known[0] in priced or not priced) else _field_of(name, priced) or known

@@ -2,15 +2,18 @@
 
 import re
 
-from service.computing.files.vocabulary import VOCABULARY, folded, ranks
+from service.computing.files.vocabulary import VOCABULARY, folded, ranks, spaced
 
-PRICE_ROLES = ("adjusted", "close", "last", "price")
+CLOSING_ROLES = ("adjusted", "close", "settlement", "last")
+PRICE_ROLES = (*CLOSING_ROLES, "price")
 _READABLE = [role for role in VOCABULARY["fields"] if role != "other"]
 _DATE_KEYS = ranks("history", "dates")
 _ASSET_KEYS = ranks("history", "assets")
 _REMARKS = ranks("history", "remarks")
 _TOTALS = ranks("totals", "words") | ranks("totals", "phrases")
 _ROLES = {word: role for role in VOCABULARY["fields"] for word in ranks("fields", role)}
+_CLOSING = {*ranks("fields", "close"), *ranks("closes", "closing")}
+_ADJUSTED, _NEUTRAL = (set(ranks("closes", name)) for name in ("adjusted", "neutral"))
 
 
 def names_dates(heading: str) -> bool:
@@ -36,7 +39,12 @@ def names_total(label: str) -> bool:
 
 def field_role(heading: str) -> str | None:
     """A key of the vocabulary's `fields`, or None if the heading is no field."""
-    return _ROLES.get(folded(heading))
+    if role := _ROLES.get(folded(heading)):
+        return role
+    words = set(map(folded, spaced(heading).split())) if " " in heading else set()
+    if words & _CLOSING and words <= _CLOSING | _ADJUSTED | _NEUTRAL:
+        return "adjusted" if words & _ADJUSTED else "close"
+    return None
 
 
 def best_field(headings: list[str], kind: str | None) -> str | None:
@@ -52,7 +60,7 @@ def are_fields(headings: list[str]) -> bool:
     known = [role for role in roles if role]
     if not set(known) - {"other"}:
         return len(known) == len(roles) >= 4
-    decisive = bool({"adjusted", "close", "last"} & set(known)) or "volume" in map(folded, headings)
+    decisive = bool(set(CLOSING_ROLES) & set(known)) or "volume" in map(folded, headings)
     return len(known) == len(roles) or (len(known) >= (2 if decisive else 4) and 4 * len(known) >= len(roles))
 
 

@@ -7,6 +7,7 @@ from api_schemas.base import Notice
 from api_schemas.files import ReadHints
 from service.computing.errors import invalid_data
 from service.computing.files.blocks import Block
+from service.computing.files.candles import close_among
 from service.computing.files.date_spellings import is_spelled_date, is_time_of_day
 from service.computing.files.grid import listed, place, shown
 from service.computing.files.header import Header
@@ -44,6 +45,16 @@ def find_layout(block: Block, header: Header, hints: ReadHints, warnings: list[N
     is_single = hints.value_column or are_fields([names[i] for i in columns])
     if hints.layout is None and not is_single and not block.grid.kind and not block.own_dates:
         is_single = has_one_price(block, names, columns, warnings)
+        named = [i for i in columns if names[i]]
+        if not is_single and (close := close_among(block, named, hints.date_order)) is not None:
+            message = (
+                f"The columns behave as one instrument's fields, with its close in {shown(names[close])}. "
+                "For another, set value_column; if they are several assets, set layout=wide."
+            )
+            warnings.append(Notice(code="layout_assumed", message=message))
+            return Layout(
+                "single", [close], names, names[close], ignored=[names[i] for i in named if i != close]
+            )
     if hints.layout == "single" or (hints.layout is None and is_single):
         return _one_field("single", block, names, columns, hints)
     if hints.value_column or hints.asset_column:

@@ -14,13 +14,15 @@ from service.computing.files.vocabulary import VOCABULARY, any_of, spaced
 
 Array = NDArray[np.float64]
 
-_SAMPLE_ROWS = 60
+_SAMPLE_ROWS, _FEWEST_ROWS = 60, 10
+_MOST_FIELDS = 60
 _LARGEST_YIELD = 25  # in percent
 _LEAST_AMOUNT = 1_000
 _MEASURES = VOCABULARY["measures"]
 _SORT_OF = {phrase: sort for sort, phrases in _MEASURES.items() for phrase in phrases}
 _ENDING = re.compile(rf"(?:(?P<asset>.*?) )??(?P<phrase>{any_of(_SORT_OF)})")
 _BEGINNING = re.compile(rf"(?P<phrase>{any_of(_SORT_OF)}) (?P<asset>.*)")
+_YIELD = re.compile("|".join(VOCABULARY["yields"]["headings"]))
 
 
 def sample_numbers(block: Block, columns: list[int]) -> Array:
@@ -48,7 +50,11 @@ def _measure(heading: str) -> tuple[str, str, bool] | None:
     """The sort of measure, the rest of the heading, and whether the heading ends with the measure."""
     text = spaced(re.sub(r"(?<=.)\([^()]*\)$", "", heading))
     match = _ENDING.fullmatch(text) or _BEGINNING.fullmatch(text)
-    if not match or _SORT_OF[match["phrase"]] == "assets":
+    if not match and re.search(r"\w\(\w\w\)$", heading):  # Datastream's `ALFA(MV)`
+        match = _ENDING.fullmatch(spaced(heading))
+    if not match:
+        return ("rates", text, True) if _YIELD.fullmatch(heading[:80]) else None
+    if _SORT_OF[match["phrase"]] == "assets":
         return None
     return _SORT_OF[match["phrase"]], match["asset"] or "", match.re is _ENDING
 
@@ -60,7 +66,7 @@ def has_one_price(block: Block, names: list[str], columns: list[int], warnings: 
     # NAV and LAST may be tickers, among others in capitals.
     if (
         not prices
-        or len(named) > 60
+        or len(named) > _MOST_FIELDS
         or all(re.fullmatch(r"[A-Z.^-]{1,5}", names[column]) for column in named)
     ):
         return False
@@ -87,6 +93,22 @@ def has_one_price(block: Block, names: list[str], columns: list[int], warnings: 
     return True
 
 
+def _counts_among(block: Block, columns: list[int]) -> set[int]:
+    """Volumes under any heading: large whole numbers that jump about, beside prices that do not."""
+    last = block.grid.cells(block.rows[-1])
+    large = [column for column in columns if last[column].isdecimal() and len(last[column]) > 3]
+    if not large or len(columns) > _MOST_FIELDS or len(block.rows) < _FEWEST_ROWS:
+        return set()
+    steps, whole = {}, set()
+    for column, series in zip(columns, sample_numbers(block, columns).T, strict=True):
+        if len(known := _known(series)) >= _FEWEST_ROWS and known.min() > 0:
+            steps[column] = float(np.median(np.abs(np.diff(known))) / np.median(known))
+            whole |= {column} if column in large and not (known % 1).any() else set()
+    calm = [step for column, step in steps.items() if column not in whole]
+    is_beside_prices = bool(calm) and np.median(calm) < 0.03
+    return {column for column in whole if is_beside_prices and steps[column] > 0.2}
+
+
 def measures_among(block: Block, names: list[str], columns: list[int], warnings: list[Notice]) -> set[int]:
     """The columns of a wide table that are no assets."""
     measures = {column: found for column in columns if (found := _measure(names[column]))}
@@ -94,7 +116,8 @@ def measures_among(block: Block, names: list[str], columns: list[int], warnings:
     assets = [
         column for column in columns if column not in measures and names[column] and column not in remarks
     ]
-    if not assets or not (measures or remarks):
+    counts = _counts_among(block, assets)
+    if not assets or not (measures or remarks or counts):
         return set()
     openings = set()  # "ALFA US Equity" is the asset of "ALFA Dividend Yield"
     for column in assets:
@@ -103,17 +126,19 @@ def measures_among(block: Block, names: list[str], columns: list[int], warnings:
     prices = list(filter(_moves_like_a_price, sample_numbers(block, assets[:10]).T))
     beside_prices = bool(prices)
     least_price = min((float(np.median(_known(series))) for series in prices), default=0)
-    certain, likely = set(), set()
+    certain, likely = set(), counts
     for (column, (sort, asset, ends)), series in zip(
         measures.items(), sample_numbers(block, list(measures)).T, strict=True
     ):
         known = _known(series)
         size = float(np.median(known)) if len(known) else np.nan
-        is_odd = size > _LARGEST_YIELD if sort == "rates" else sort == "amounts" and size < _LEAST_AMOUNT
+        is_odd = size > _LARGEST_YIELD if sort == "rates" else sort != "ratios" and size < _LEAST_AMOUNT
         if is_odd or (known < 0).sum() > 0.1 * len(known):
             continue  # the prices or returns of a fund or a factor with such a name
         if sort == "amounts" and _moves_like_a_price(series) and size < 10 * least_price:
             continue  # the level of an index that is weighted so
+        if not beside_prices and _YIELD.fullmatch(names[column][:80]):
+            continue  # returns in percent, perhaps
         if asset in openings and (sort != "ratios" or (beside_prices and not size > 100)):
             certain.add(column)
         elif ends and len(names[column]) > 3 and (sort == "amounts" or (sort == "rates" and beside_prices)):

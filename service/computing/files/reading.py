@@ -20,7 +20,7 @@ from service.computing.files.choosing import choose_block, note_omissions
 from service.computing.files.containers import Unpacker
 from service.computing.files.grid import Grid, check_assets, listed, shown
 from service.computing.files.header import read_header
-from service.computing.files.headings import field_role
+from service.computing.files.headings import PRICE_ROLES, are_fields, field_role
 from service.computing.files.holdings.roles import roles_of
 from service.computing.files.layouts import Layout, check_names, column_named, find_layout
 from service.computing.files.meaning import (
@@ -48,13 +48,7 @@ from service.computing.table import RiskModel, Stored, Table
 
 # A time, words, a code such as 00206R102, or a volume such as 1.2M.
 _NO_MISSPELT_NUMBER = re.compile(r":|^\D(?!\d)|[^\W\d_]\d|\d ?[kKMB万亿]$")
-_KIND_OF_ROLE: dict[str | None, Kind] = {
-    "adjusted": "prices",
-    "close": "prices",
-    "last": "prices",
-    "price": "prices",
-    "return": "returns",
-}
+_KIND_OF_ROLE: dict[str | None, Kind] = {**dict.fromkeys(PRICE_ROLES, "prices"), "return": "returns"}
 
 
 @dataclass(frozen=True)
@@ -100,6 +94,8 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
         crsp.decode(values, layout, warnings)
     may_be_square = hints.kind is None and block.date_column is None and not block.grid.kind
     if hints.kind == "covariance" or (may_be_square and is_symmetric(values.matrix)):
+        if not block.above and values.columns[0] == 1 and len(values.matrix) == len(values.names):
+            _name_by_rows(values, layout, warnings)
         return _covariance(values, layout, hints, facts, warnings)
     if may_be_square:
         refuse_shuffled(values.matrix)
@@ -117,6 +113,8 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
             "frequency": frequency_of(dates),
         }
     check_assets(len(assets), limits)
+    if layout.name == "long" and not (hints.layout or hints.asset_column):
+        _refuse_fields_as_assets(assets)
 
     kind, unit = _interpret(values, Profile(matrix, assets), layout, hints, facts.get("frequency"), warnings)
     if unit == "percent" or values.percent.any():
@@ -158,6 +156,15 @@ def _blocks(grid: Grid, hints: ReadHints, limits: Limits) -> list[Block]:
     ]
 
 
+def _name_by_rows(values: Values, layout: Layout, warnings: list[Notice]) -> None:
+    """A matrix with no header takes the names beside its rows."""
+    names = values.block.grid.column(values.block.rows, 0)
+    if all(names) and not any(map(is_number, names)):
+        check_names(names, values.columns)
+        values.names, layout.ignored = names, []
+        warnings[:] = [w for w in warnings if w.code not in ("header_missing", "columns_ignored")]
+
+
 def _refuse_holdings(block: Block, headings: list[str]) -> None:
     roles = [roles_of(heading) for heading in headings]
     cells = block.grid.cells(block.rows[0])
@@ -165,6 +172,15 @@ def _refuse_holdings(block: Block, headings: list[str]) -> None:
     if has_tickers and any({"weight", "shares", "value"} & set(found) for found in roles):
         raise invalid_data(
             "file", "The table lists holdings, and has no history. Such a file goes to /v1/holdings."
+        )
+
+
+def _refuse_fields_as_assets(assets: list[str]) -> None:
+    if len(assets) > 1 and are_fields(assets) and not all(map(str.isupper, assets)):
+        raise invalid_data(
+            "layout",
+            f"The rows are for {listed(assets)}, which are one instrument's fields. "
+            "Keep the rows of one; or, if they are assets, set layout=long.",
         )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,10 @@ def _without_summaries(
     """The rows that are scenarios. `Average` or `Worst` may be one, unless it is that of the others."""
     certain = {i for i, label in enumerate(labels) if _names_summary(label)}
     ends = {*range(min(2, len(labels))), *range(max(len(labels) - _MAX_SUMMARIES, 0), len(labels))}
-    named = {i for i in ends if _gist(labels[i]) in _CENTRES or _has_total(labels[i])}
+    named = {i for i in ends if _gist(labels[i]) in _CENTRES}
+    named |= {i for i, label in enumerate(labels) if _has_total(label)}
+    if labels[0] and not labels[-1]:
+        named.add(len(labels) - 1)
     kept = [i for i in range(len(labels)) if i not in certain]
     if not kept:
         raise invalid_data("file", "The table has totals, but no scenarios.")
@@ -114,14 +118,16 @@ def _without_summaries(
     found = {i for i in named if _summarises(matrix[i], body, _STATISTICS)}
     first = min((i for i in named if i > 2), default=0)
     if first and _summarises(matrix[first], matrix[[i for i in kept if i < first]], (np.sum, np.mean)):
-        found |= {
-            first,
-            *(i for i in kept if i > first and re.fullmatch(r"[\d.]+ ?%", labels[i])),
-        }  # quantiles
+        quantiles = (i for i in kept if i > first and re.fullmatch(r"[\d.]+ ?%", labels[i]))
+        found |= {first, *quantiles}
         body = matrix[[i for i in kept if i < first]]
         found |= {i for i in named if _summarises(matrix[i], body, _STATISTICS)}
     if chances is not None:  # a summary has no probability, and may be weighted by those of the others
         found |= {i for i in named if np.isnan(chances[i])}
+        last, others = chances[kept[-1]], np.nansum(chances[kept[:-1]])
+        if _is_whole(last) and abs(others / last - 1) <= _ROUNDED_SUM:
+            found.add(kept[-1])
+    found |= _subtotals(labels, matrix, {*certain, *named})
     if kept[-1] not in named and _summarises(matrix[kept[-1]], matrix[kept[:-1]], (np.sum,)):
         found.add(kept[-1])
     if summaries := sorted(certain | found):
@@ -129,10 +135,24 @@ def _without_summaries(
         warnings.append(
             Notice(code="rows_ignored", message=f"Left out, as summaries of the others: {where}.")
         )
-    if doubtful := [labels[i] for i in sorted(named - found - certain) if i == kept[-1]]:
-        message = f"{listed(doubtful)} was read as a scenario. If it sums up the others, remove it."
+    if kept[-1] in named - found and labels[kept[-1]]:
+        message = f"{shown(labels[kept[-1]])} was read as a scenario. If it sums up the others, remove it."
         warnings.append(Notice(code="row_assumed", message=message))
     return [i for i in kept if i not in found]
+
+
+def _subtotals(labels: list[str], matrix: Array, fences: set[int]) -> set[int]:
+    """Rows such as `Rates total` that add up those since the last such row."""
+    matrix = np.clip(matrix, -1e100, 1e100)
+    return {
+        end
+        for start, end in pairwise([-1, *sorted(fences)])
+        if _has_total(labels[end]) and np.allclose(matrix[start + 1 : end].sum(axis=0), matrix[end], 1e-3)
+    }
+
+
+def _is_whole(total: float, within: float = _ROUNDED_SUM) -> bool:
+    return min(abs(total - 1), abs(total / 100 - 1)) <= within
 
 
 def _words(text: str) -> list[str]:
@@ -173,14 +193,24 @@ def _summarises(row: Array, body: Array, statistics: Iterable[Callable[..., Any]
 
 def _is_no_instrument(name: str, columns: dict[str, Array]) -> bool:
     cells = columns[name]
-    counts = len(cells) > 3 and cells[0] in (0, 1) and bool((np.diff(cells) == 1).all())
     is_label = (_names_labels(name) or names_dates(name)) and (not name.isupper() or len(name) > 5)
     words = set(_words(name))
-    if counts or names_total(name) or (words & set(_CUMULATIVE) and words & set(_PROBABILITIES)):
+    if (
+        _numbers_trials(cells)
+        or names_total(name)
+        or (words & set(_CUMULATIVE) and words & set(_PROBABILITIES))
+    ):
         return True
     return (is_label and bool(((cells % 1 == 0) & (cells >= 0)).all())) or (
-        _has_total(name) and _adds_up(name, columns)
+        (_has_total(name) or "net" in words) and _adds_up(name, columns)
     )
+
+
+def _numbers_trials(cells: Array) -> bool:
+    """From 0, 1 or such as 1001 upwards; or from 1 in any order, as after sorting by the loss."""
+    if len(cells) > 3 and (cells[0] in (0, 1) or cells[0] > 1_000) and (np.diff(cells) == 1).all():
+        return True
+    return len(cells) > 4 and np.array_equal(np.sort(cells), np.arange(1, len(cells) + 1))
 
 
 def _adds_up(name: str, columns: dict[str, Array]) -> bool:
@@ -197,14 +227,20 @@ def _find_probabilities(columns: dict[str, Array], warnings: list[Notice]) -> st
     for name, cells in columns.items():
         said = _gist(name) in _WEIGHTS or any(word.startswith("prob") for word in _words(name))
         wholes = (1, 100) if said else (1,)
-        if (cells >= 0 if said else cells > 0).all() and any(abs(cells.sum() / w - 1) < 1e-3 for w in wholes):
+        is_lottery = not said and cells.max() == 1  # pays 1 in one scenario
+        if (cells >= 0).all() and not is_lottery and any(abs(cells.sum() / w - 1) < 1e-3 for w in wholes):
             message = f"{shown(name)} was read as probabilities. If it is an instrument, set layout=wide."
             warnings.append(Notice(code="probabilities_assumed", message=message))
             return name
-    if doubtful := [name for name in columns if _gist(name) in _WEIGHTS and len(_gist(name)) > 2]:
+    if doubtful := [
+        name
+        for name, cells in columns.items()
+        if (_gist(name) in _WEIGHTS and len(_gist(name)) > 2)
+        or ((cells > 0).all() and _is_whole(cells.sum(), 1e-6))
+    ]:
         message = (
-            f"{listed(doubtful)} was read as an instrument, as it adds up to neither 1 nor 100. "
-            "If it weights the scenarios, scale it so."
+            f"{listed(doubtful)} was read as an instrument. If it weights the scenarios, "
+            "head it Probability, and scale it to add up to 1 or 100."
         )
         warnings.append(Notice(code="column_assumed", message=message))
     return None
@@ -221,7 +257,7 @@ def _chances(name: str, columns: dict[str, Array]) -> Array:
             "file", f"Scenario {np.isnan(cells).argmax() + 1} has no probability in {shown(name)}."
         )
     total = float(cells.sum())
-    if not (cells >= 0).all() or min(abs(total - 1), abs(total / 100 - 1)) > _ROUNDED_SUM:
+    if not (cells >= 0).all() or not _is_whole(total):
         raise invalid_data(
             "file",
             f"The probabilities in {shown(name)} add up to {total:g}. Give each scenario one that is not "

@@ -77,7 +77,7 @@ def from_pairs(grid: Grid) -> Grid:
     """A row for each pair of assets, as risk systems export, becomes a matrix. Other grids are kept."""
     for start in islice(filled_rows(grid, 0), _MAX_TITLES):
         cells = grid.cells(start)
-        if 3 <= len(cells) <= 5 and any(map(is_number, cells)):
+        if 3 <= len(cells) <= 5 and any(map(is_number, cells)) and cells[-1] != "0":  # pandas' heading
             break
     else:
         return grid
@@ -214,6 +214,12 @@ def _refuse_misnamed(labels: list[str], names: list[str]) -> None:
 
 
 def _refuse_correlations(matrix: Array, hints: ReadHints) -> None:
+    if np.isnan(matrix.diagonal()).all():
+        raise invalid_data(
+            "file",
+            "The diagonal is empty, as in a table of correlations, so the matrix lacks the variances. "
+            "Send a covariance, or the prices.",
+        )
     if hints.kind is None and any(np.allclose(matrix.diagonal(), one) for one in (1, 100)):
         raise invalid_data(
             "kind",

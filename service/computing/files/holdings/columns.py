@@ -1,20 +1,24 @@
 """Which column of a holdings table holds what."""
 
+import math
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 from api_schemas.base import Notice
 from api_schemas.holdings import HoldingsHints
 from service.computing.errors import invalid_data
 from service.computing.files.grid import listed, shown
+from service.computing.files.headings import names_total
 from service.computing.files.holdings.roles import AMOUNTS, roles_of, says_percent
 from service.computing.files.holdings.tables import Listing
 from service.computing.files.layouts import column_named
 from service.computing.files.numbers import is_missing, is_number, parse_number
-from service.computing.files.vocabulary import folded
+from service.computing.files.vocabulary import folded, ranks, spaced
 
 _SAMPLE_ROWS = 2_000
+_MOST_UNREAD = 40
+_HELD_APART = ranks("words", "apart")
 _HINTED = ("asset", "weight", "shares", "price", "value", "sector")
 _TEXTS = ("asset", "name", "sector", "asset_class", "account", "side", "currency", "detail")
 
@@ -23,6 +27,7 @@ _TEXTS = ("asset", "name", "sector", "asset_class", "account", "side", "currency
 class Columns:
     headings: list[str]
     of: dict[str, int]  # by role
+    in_workbook: bool
     weights_by_account: bool = False
     weights_assumed: bool = False  # from their numbers, for want of a heading
 
@@ -40,10 +45,8 @@ def find_columns(listing: Listing, hints: HoldingsHints, warnings: list[Notice])
     rows = [cells for cells in rows if sum(map(bool, cells)) > 1] or rows
     cells = [[r[i] for r in rows if i < len(r) and not is_missing(r[i])] for i in range(len(headings))]
     numeric = [i for i, found in enumerate(cells) if 2 * sum(map(is_number, found)) >= max(len(found), 1)]
-    columns = Columns(
-        headings, {role: _named(role, name, headings) for role, name in named_columns(hints).items()}
-    )
-    found = columns.of
+    found = {role: _named(role, name, headings) for role, name in named_columns(hints).items()}
+    columns = Columns(headings, found, listing.grid.facts.get("format") == "excel")
 
     def assign(role: str, among: list[int], words: str | None = None) -> None:
         ranked = [(roles_of(headings[i]).get(words or role), i) for i in among if i not in found.values()]
@@ -55,8 +58,14 @@ def find_columns(listing: Listing, hints: HoldingsHints, warnings: list[Notice])
     if "weight" not in found:
         assign("weight", figures, "account_weight")
         columns.weights_by_account = "weight" in found
-    for role in ("value", "shares", "price", "to_base"):
+    for role in ("value", "shares", "price", "to_base", "multiplier"):
         assign(role, figures)
+    # A count beside a long position in the same row may be the market's short interest.
+    if "shares" in found:
+        shorts = [i for i in figures if "short_shares" in roles_of(headings[i])]
+        assign("short_shares", [i for i in shorts if not _overlap(i, found["shares"], rows)])
+    if "value" in found and "shares" not in found:
+        _find_shares(columns, [i for i in figures if i not in found.values()], rows)
     if {"current", "trade"} <= set(headings) and "shares" in found and headings[found["shares"]] == "shares":
         del found["shares"]  # in our own answer these are traded, not held
 
@@ -82,12 +91,39 @@ def find_columns(listing: Listing, hints: HoldingsHints, warnings: list[Notice])
     spare = [i for i, found_cells in enumerate(cells) if found_cells and i not in found.values()]
     if not {"weight", "shares", "value"} & set(found):
         _assume(columns, [i for i in spare if i in numeric and not _counts(cells[i])], spare, cells, hints)
-    _note_doubts(columns, [i for i in spare if i in numeric and not _counts(cells[i])], hints, warnings)
+    unread = [i for i in spare if i in numeric and not _counts(cells[i])]
+    _note_doubts(columns, unread, hints, warnings)
+    _note_other_amounts(columns, [i for i in unread if i not in found.values()], cells, hints, warnings)
     return columns
 
 
+def _overlap(one: int, other: int, rows: list[list[str]]) -> bool:
+    full = (row for row in rows if len(row) > max(one, other) and not any(map(names_total, row[:3])))
+    return any(re.search("[1-9]", row[one]) and re.search("[1-9]", row[other]) for row in full)
+
+
+def _find_shares(columns: Columns, unread: list[int], rows: list[list[str]]) -> None:
+    """Under a heading that we do not know, the shares are what gives the value when times the price."""
+    found = columns.of
+    if "price" not in found or len(unread) > _MOST_UNREAD:
+        return
+    for column, decimal in product(unread, ("point", "comma")):
+        read = (column, found["price"], found["value"])
+        parsed = ([parse_number(row[i], decimal) for i in read] for row in rows[:50] if len(row) > max(read))
+        agree = [
+            math.isclose(abs(shares.value * price.value), abs(value.value), rel_tol=1e-3)
+            for shares, price, value in parsed
+            if shares and price and value and value.value
+        ]
+        if sum(agree) >= max(2, 0.8 * len(agree)):
+            found["shares"] = column
+            return
+
+
 def _tells_side(heading: str, words: set[str]) -> bool:
-    """A holding period or a bond's duration is long or short too."""
+    """A holding period or a bond's duration is long or short too, and a rating may be to sell."""
+    if folded(heading) == "type" and "sell" in words and words <= {"buy", "sell"}:
+        return True
     is_span = (
         re.search(r"term|period|holding|durat|matur|gain|tax|horizon|tenor", heading.lower()) is not None
     )
@@ -151,6 +187,26 @@ def _note_doubts(columns: Columns, unread: list[int], hints: HoldingsHints, warn
     if "shares" in roles_of(heading) and "shares" not in found:
         message = f"{shown(heading)} was read as amounts of money. If it counts shares, set shares_column."
         warnings.append(Notice(code="column_assumed", message=message))
+
+
+def _note_other_amounts(
+    columns: Columns, unread: list[int], cells: list[list[str]], hints: HoldingsHints, warnings: list[Notice]
+) -> None:
+    """A second column of shares or values may be another account's, or a part that is pledged."""
+    for role in ("shares", "value"):
+        if (read := columns.of.get(role)) is None or getattr(hints, f"{role}_column"):
+            continue
+        for column in unread:
+            heading = columns.headings[column]
+            is_apart = role == "shares" and not _HELD_APART.keys().isdisjoint(spaced(heading).split())
+            differs = cells[column] != cells[read] and re.search("[1-9]", "".join(cells[column]))
+            if differs and (is_apart or heading == columns.headings[read]):
+                message = (
+                    f"Column {read + 1} ({shown(columns.heading(read))}) was read, and column {column + 1} "
+                    f"({shown(heading)}) was not. If both are held, add them up; or set {role}_column."
+                )
+                warnings.append(Notice(code="column_assumed", message=message))
+                break
 
 
 def _is_rival(heading: str, columns: Columns) -> bool:

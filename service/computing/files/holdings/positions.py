@@ -15,13 +15,16 @@ from service.computing.files.holdings.roles import CASH_NAME, CURRENCIES, scale_
 from service.computing.files.holdings.surroundings import in_short_sections
 from service.computing.files.holdings.tables import Listing
 from service.computing.files.numbers import is_missing, is_number, is_text, parse_number
-from service.computing.files.vocabulary import VOCABULARY, any_of, spaced
+from service.computing.files.vocabulary import VOCABULARY, any_of, ranks, spaced
 
-NUMBERS = ("weight", "shares", "price", "value", "to_base")
+NUMBERS = ("weight", "shares", "price", "value", "to_base", "short_shares", "multiplier")
 
 _SIGNED = ("weight", "shares", "value")
 _LARGEST = 1e30
 _CASH_CLASS = re.compile(rf"{any_of(VOCABULARY['cash']['classes'])}\b")
+_SUMMARIES = any_of(VOCABULARY["sections"]["summaries"])
+_SUMMARY = re.compile(rf"^(?:(?:cash|funds|total) )?{_SUMMARIES}|\b{_SUMMARIES}$")
+_SHORTS, _COMPANIES = ranks("words", "shorts"), ranks("words", "companies")
 _MONEY_FUND = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")  # Nasdaq's symbols for them, and Fidelity's mark
 _GUARDED = re.compile(r"""'([-=+@].*)|=?"(.*)\"""")  # text kept from a spreadsheet's formulas or numbers
 _NO_TICKER = ("", "-", "--", "---", "\u2013", "\u2014", "n/a", "N/A", "#N/A", "nan", "None", "null", "NULL")
@@ -38,8 +41,12 @@ class Position:
     price: float | None = None
     value: float | None = None
     to_base: float | None = None
+    short_shares: float | None = None  # where shorts have a column of their own
+    multiplier: float | None = None
+    currency_sign: str = ""  # written with the value, or else the price
     has_percent_sign: bool = False
     says_total: bool = False  # in any cell
+    is_figure: bool = False  # about the account, as its buying power is, and so no sum of the rows
     sort: Literal["asset", "cash", "total", "unnamed"] = "asset"
 
 
@@ -66,7 +73,7 @@ def read_positions(
         has_amount = (position.weight, position.shares, position.value) != (None, None, None)
         position.sort = "asset" if position.asset in known else _sort_of(position, columns)
         if position.sort == "cash" and not has_amount:
-            has_amount = _take_stray_amount(position, cells, decimal)
+            has_amount = _take_stray_amount(position, cells, decimal, "weight" in columns.of)
         is_position = position.sort == "asset" and (" " not in position.asset or any(map(is_number, cells)))
         has_gap = has_gap or (bool(positions) and grid.is_blank(row - 1))
         if faults and (has_amount or (is_position and _is_misspelt(padded[faults[0]], position, has_gap))):
@@ -140,22 +147,25 @@ def _read_numbers(
 ) -> list[int]:
     """Gives the columns whose cells are no numbers."""
     faults = []
-    is_short = position.texts.get("side", "").lower() in ("short", "s", "sell")
+    is_short = position.texts.get("side", "").lower() in _SHORTS
     for role in NUMBERS:
         column = columns.of.get(role)
         if column is None or is_missing(cell := cells[column]):
             continue
         number = parse_number(cell.lstrip("< ").rstrip("* "), decimal)
         if number is None or abs(number.value) > _LARGEST:
-            faults += (
-                [column] if role != "price" or (position.value is None and "value" not in columns.of) else []
-            )
+            if role not in ("price", "multiplier") or "value" not in columns.of:
+                faults.append(column)
             continue
         value = 0.0 if cell.startswith("<") else number.value  # <0.01% is a weight that was rounded away
         if scales[role] != 1:
             value = float(f"{value * scales[role]:.15g}")
         setattr(position, role, -abs(value) if is_short and role in _SIGNED else value)
         position.has_percent_sign |= role == "weight" and number.percent
+        if role == "value" or (role == "price" and "value" not in columns.of):
+            position.currency_sign = next((sign for sign in "$€£¥₹₩" if sign in cell), "")
+    if position.short_shares:
+        position.shares = (position.shares or 0) - abs(position.short_shares)
     return faults
 
 
@@ -167,6 +177,9 @@ def _sort_of(position: Position, columns: Columns) -> Literal["asset", "cash", "
     begins_or_ends_total = names_total(words[0]) or names_total(words[-1])
     if (names_total(position.label) and not is_priced) or (begins_or_ends_total and has_no_units):
         return "total"
+    if _SUMMARY.search(label) and not is_priced and not position.weight:
+        position.is_figure = True
+        return "total"
     if any(_CASH_CLASS.match(spaced(texts.get(role, ""))) for role in ("asset_class", "sector")):
         return "cash"
     # CASH and USD are tickers too, but then they have a price, or a company's name.
@@ -176,7 +189,8 @@ def _sort_of(position: Position, columns: Columns) -> Literal["asset", "cash", "
     if at_par and (_MONEY_FUND.fullmatch(asset) or (has_cash_name and (not asset or position.price == 1))):
         return "cash"
     says_cash = CASH_NAME.search(label) and (len(words) <= 2 or has_no_units or CASH_NAME.match(label))
-    if at_par and says_cash and (has_cash_name or not name or len(words) > 1):
+    is_company = len(words) > 1 and words[-1] in _COMPANIES
+    if at_par and says_cash and not is_company and (has_cash_name or not name or len(words) > 1):
         return "cash"
     is_balance = not name and "shares" in columns.of and "weight" not in columns.of
     if at_par and asset in CURRENCIES and (has_cash_name or name == label or has_no_units or is_balance):
@@ -186,9 +200,11 @@ def _sort_of(position: Position, columns: Columns) -> Literal["asset", "cash", "
     return "asset" if asset else "unnamed"
 
 
-def _take_stray_amount(position: Position, cells: list[str], decimal: str) -> bool:
+def _take_stray_amount(position: Position, cells: list[str], decimal: str, needs_sign: bool) -> bool:
     """Some brokers write the amount of a row that is no security under whichever heading."""
-    numbers = [number for cell in cells if (number := parse_number(cell, decimal)) and number.currency]
+    numbers = [number for cell in cells if (number := parse_number(cell, decimal))]
+    unsigned = [] if needs_sign else [n for n in numbers if not n.percent and n.value not in (1, 100)]
+    numbers = [number for number in numbers if number.currency] or unsigned
     if len(numbers) == 1 and abs(numbers[0].value) < _LARGEST:
         position.value, position.price = numbers[0].value, None
     return position.value is not None

@@ -17,8 +17,8 @@ from service.computing.files.holdings.activity import open_positions
 from service.computing.files.holdings.columns import Columns, find_columns, named_columns
 from service.computing.files.holdings.positions import NUMBERS, Position, read_positions
 from service.computing.files.holdings.roles import roles_of
-from service.computing.files.holdings.sums import mark_sums
-from service.computing.files.holdings.surroundings import note_cash_above
+from service.computing.files.holdings.sums import mark_sums, recover_cash
+from service.computing.files.holdings.surroundings import note_cash_above, note_scale_above
 from service.computing.files.holdings.tables import Listing, find_listings
 from service.computing.files.holdings.valuing import check_total, value_positions
 from service.computing.files.holdings.weights import scale_weights, settle_weights
@@ -35,6 +35,7 @@ def read_holdings(raw: bytes, hints: HoldingsHints, limits: Limits, known: Colle
     decimal = hints.decimal or listing.grid.decimal or _find_decimal(listing, columns, warnings)
     rows = read_positions(listing, columns, decimal, known, warnings)
     mark_sums(rows, known)
+    recover_cash(rows, warnings)
     positions = [position for position in rows if position.sort != "total"]
     if not any(position.sort in ("asset", "cash") for position in positions):
         raise invalid_data("file", "The table has no row with both an asset and an amount.")
@@ -58,6 +59,8 @@ def read_holdings(raw: bytes, hints: HoldingsHints, limits: Limits, known: Colle
     cash = [position for position in positions if position.sort == "cash"]
     if not cash:
         note_cash_above(listing, warnings)
+    if "value" in columns.of and "price" not in columns.of and (cash or "shares" in columns.of):
+        note_scale_above(listing, columns.heading(columns.of["value"]), warnings)
     amounts = [position.value for position in cash if position.value is not None]
     read_as = HoldingsReadAs(
         **facts,
@@ -157,6 +160,11 @@ def _count_accounts(listing: Listing, columns: Columns, positions: list[Position
     count = max(named, len(listing.parts), 1)
     total = sum(position.weight or 0 for position in positions)
     is_one_whole = min(abs(total - 1), abs(total / 100 - 1)) < 0.05
+    by_class: defaultdict[str, float] = defaultdict(float)
+    for position in positions:
+        by_class[position.texts.get("asset_class", "")] += position.weight or 0
+    if count == 1 and len(by_class) > 1 and all(abs(whole - 100) < 0.5 for whole in by_class.values()):
+        return len(by_class)  # as in Interactive Brokers' percent of NAV
     return 1 if is_one_whole or (named < 2 and not columns.weights_by_account and total < 150) else count
 
 

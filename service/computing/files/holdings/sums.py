@@ -2,9 +2,16 @@
 
 import math
 from collections.abc import Collection
+from itertools import accumulate, takewhile
 
+from api_schemas.base import Notice
+from service.computing.files.grid import shown
 from service.computing.files.headings import names_total
 from service.computing.files.holdings.positions import Position
+from service.computing.files.holdings.roles import CASH_NAME
+from service.computing.files.vocabulary import ranks, spaced
+
+_CASH_ENDINGS = ranks("cash", "endings")
 
 
 def mark_sums(positions: list[Position], known: Collection[str]) -> None:
@@ -43,6 +50,26 @@ def mark_sums(positions: list[Position], known: Collection[str]) -> None:
         is_unpriced = positions[i].price is None or positions[i].says_total  # some sum the prices too
         if is_unpriced and any(adds_up(sizes[i], total) for total in sums):
             positions[i].sort = "total"
+
+
+def recover_cash(positions: list[Position], warnings: list[Notice]) -> None:
+    """`Total cash` is the cash itself, where no rows make it up."""
+    if any(position.sort == "cash" for position in positions):
+        return
+    for i, position in enumerate(positions):
+        label = spaced(position.label)
+        if position.sort != "total" or not position.value or not CASH_NAME.search(label):
+            continue
+        rest = [word for word in CASH_NAME.sub("", label).split() if not names_total(word)]
+        above = takewhile(lambda other: other.sort != "total", reversed(positions[:i]))
+        sums = accumulate(other.value or 0 for other in above)
+        if position.is_figure:
+            message = f"{shown(position.label)} was not counted. If it is the account's cash, name it Cash."
+            warnings.append(Notice(code="rows_ignored", message=message))
+            return
+        if set(rest) <= _CASH_ENDINGS.keys() and not any(math.isclose(s, position.value) for s in sums):
+            position.sort = "cash"
+            return
 
 
 def _may_be_a_sum(position: Position, known: Collection[str]) -> bool:

@@ -6,12 +6,13 @@ from itertools import islice
 from api_schemas.base import Notice
 from service.computing.files.grid import filled_rows, shown
 from service.computing.files.headings import names_total
-from service.computing.files.holdings.roles import CASH_NAME
+from service.computing.files.holdings.roles import CASH_NAME, scale_of
 from service.computing.files.holdings.tables import Listing
 from service.computing.files.numbers import is_number
 from service.computing.files.vocabulary import VOCABULARY, any_of, spaced
 
 _MAX_SUMMARY_ROWS = 40
+_IN_MULTIPLES = re.compile(r"\bin (thousands|millions|lakhs|crores|000s)\b", re.IGNORECASE)
 _SHORT_TITLE = re.compile(any_of(VOCABULARY["sections"]["short"]))
 
 
@@ -49,4 +50,16 @@ def note_cash_above(listing: Listing, warnings: list[Notice]) -> None:
                 "If it is the account's cash, give that yourself, or add a row for it to the table."
             )
             warnings.append(Notice(code="rows_ignored", message=message))
+            return
+
+
+def note_scale_above(listing: Listing, heading: str, warnings: list[Notice]) -> None:
+    """A title that says `in thousands` does not say of which columns."""
+    for row in listing.above[:-1] if scale_of("value", heading) == 1 else ():
+        if said := _IN_MULTIPLES.search(listing.grid.text(row)[:400]):
+            message = (
+                f"Row {row + 1} says {shown(said[0])}, but {shown(heading)} was read as it stands, "
+                f"as were the prices and cash from it. To scale it, add '({said[1]})' to the heading."
+            )
+            warnings.append(Notice(code="unit_assumed", message=message))
             return

@@ -1,11 +1,12 @@
 """Finds the tables of positions in a grid, among titles, disclaimers and lists of transactions."""
 
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 from service.computing.errors import too_large
 from service.computing.files.blocks import Block
 from service.computing.files.grid import JOINER, Grid, check_assets, filled_rows
-from service.computing.files.holdings.roles import AMOUNTS, roles_of
+from service.computing.files.holdings.roles import AMOUNTS, roles_of, says_cost
 from service.computing.files.numbers import is_missing, is_number, is_text
 from service.computing.limits import Limits
 
@@ -77,8 +78,9 @@ def _under_known_headers(grid: Grid, rows: list[int], named: set[str]) -> list[L
         if _is_header(cells, named) and len(listings) < _MAX_TABLES:
             while not cells[-1]:
                 cells.pop()
+            headings = _told_apart(cells, grid.cells(row - 1) if row else [])
             current = listings.setdefault(
-                tuple(cells), Listing(grid, rows[max(i - 6, 0) : i + 1], None, headings=cells)
+                tuple(cells), Listing(grid, rows[max(i - 6, 0) : i + 1], None, headings=headings)
             )
             current.parts.append(row)
         elif current and current.rows and _begins_another_table(grid, rows, i):
@@ -86,6 +88,17 @@ def _under_known_headers(grid: Grid, rows: list[int], named: set[str]) -> list[L
         elif current:
             current.rows.append(row)
     return [listing for listing in listings.values() if listing.rows]
+
+
+def _told_apart(headings: list[str], above: list[str]) -> list[str]:
+    """`Price` and `Value` may each stand twice, under `Cost` and under `Market`."""
+    if not any(map(says_cost, above)) or sum(map(bool, above)) < 2:
+        return headings
+    groups = accumulate([*above, *[""] * len(headings)], lambda earlier, cell: cell or earlier)  # if merged
+    return [
+        f"{heading} ({group})" if heading and group and headings.count(heading) > 1 else heading
+        for heading, group in zip(headings, groups, strict=False)
+    ]
 
 
 def _begins_another_table(grid: Grid, rows: list[int], i: int) -> bool:

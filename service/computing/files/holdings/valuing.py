@@ -1,6 +1,7 @@
 """Values and prices in one currency, so that shares times price is what a position is worth."""
 
 import math
+import re
 
 from api_schemas.base import Notice
 from service.computing.errors import invalid_data
@@ -10,13 +11,20 @@ from service.computing.files.holdings.positions import Position
 from service.computing.files.holdings.roles import CURRENCIES, names_currency
 
 _AGREEMENT = 0.01  # between a value and shares times price, beyond their rounding
+_QUOTED_OTHERWISE = re.compile(r"(?i)\b(?:bonds?|options?|opt|futures?|fut)\b(?! ?(?:fund|etf))")
+_LONGEST_TICKER = 5  # a fund of bonds has one, and is quoted by the share
 
 
 def value_positions(positions: list[Position], columns: Columns, warnings: list[Notice]) -> None:
     has_weights = any(position.weight is not None for position in positions)
     held = [position for position in positions if position.sort == "asset"]
+    if "value" not in columns.of:
+        _price_by_the_unit(held, warnings)
     found = sorted({p.texts["currency"] for p in held if "currency" in p.texts and not p.to_base})
-    if len(found) > 1 and _are_in_local_currencies(held, columns):
+    signs = sorted({p.currency_sign for p in positions if p.currency_sign and not p.to_base})
+    if len(signs) > 1:
+        _forget_local_amounts(positions, signs, has_weights, warnings)
+    elif len(found) > 1 and _are_in_local_currencies(held, columns):
         _forget_local_amounts(positions, found, has_weights, warnings)
     elif not has_weights:
         _note_currencies(positions, held, columns, warnings)
@@ -51,6 +59,27 @@ def value_positions(positions: list[Position], columns: Columns, warnings: list[
             "a bond or a contract. Their prices were taken as the value over the shares."
         )
         warnings.append(Notice(code="prices_from_values", message=message))
+
+
+def _price_by_the_unit(held: list[Position], warnings: list[Notice]) -> None:
+    """No value shows what a unit is worth, where the quote is in pence, in percent or for a contract."""
+    doubtful = []
+    for position in (position for position in held if position.price and position.shares):
+        if position.texts.get("currency") in ("GBX", "GBp"):
+            position.price, position.texts["currency"] = (position.price or 0) / 100, "GBP"
+        is_other = _QUOTED_OTHERWISE.search(position.texts.get("asset_class", "")) is not None
+        if position.multiplier:
+            position.price = (position.price or 0) * position.multiplier
+        elif position.asset.endswith(("(PUT)", "(CALL)")) or (
+            is_other and len(position.asset) > _LONGEST_TICKER
+        ):
+            doubtful.append(position.asset)
+    if doubtful:
+        message = (
+            f"{listed(doubtful)} were valued at quantity times price, but a bond is quoted in percent and a "
+            "contract is for many units. Add a column of values, or one headed Multiplier."
+        )
+        warnings.append(Notice(code="unit_assumed", message=message))
 
 
 def _agree(position: Position) -> bool:
@@ -98,6 +127,7 @@ def _forget_local_amounts(
 
 def check_total(rows: list[Position], warnings: list[Notice]) -> None:
     """The file's own totals show whether a row was lost or counted twice."""
+    rows = [position for position in rows if not position.is_figure]
     stated = [p.value for p in rows if p.sort == "total" and p.value and p.label and p.shares is None]
     wholes = [
         sum(p.value or 0 for p in rows if p.sort in sorts)

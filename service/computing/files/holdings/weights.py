@@ -13,6 +13,7 @@ from service.computing.files.meaning import Unit
 
 # The sizes of weights add up to little over 1 as fractions, even with leverage, and to tens in percent.
 _SURELY_FRACTIONS, _LIKELY_FRACTIONS, _LEAST_PERCENT, _MOST_PERCENT = 5, 10, 20, 1_000
+_UNLEVERED = 3  # the gross up to which even a weight above 1 raises no doubt
 _WHOLE = 0.02  # how far from 1 the rounded weights of a complete list add up
 _NEUTRAL = 0.2  # net over gross value, below which the net is no base for weights
 
@@ -52,10 +53,12 @@ def _infer_unit(weights: list[float], columns: Columns, warnings: list[Notice]) 
     found = f"The numbers in {shown(heading)} add up to {net:,.6g}"
     are_whole = all(weight.is_integer() for weight in weights)
     is_complete, has_shorts = abs(net / 100 - 1) <= 2.5 * _WHOLE, gross > abs(net)
-    if says_percent(heading):
+    if says_percent(heading) and gross > _UNLEVERED:
         return "percent"
     unit: Unit | None = None
-    if gross <= _LIKELY_FRACTIONS:
+    if says_percent(heading):  # too small for a whole in percent; a workbook's cell hides its percent sign
+        unit = "fraction" if columns.in_workbook else "percent"
+    elif gross <= _LIKELY_FRACTIONS:
         unit = "fraction"
     elif _LEAST_PERCENT <= gross <= _MOST_PERCENT and (is_complete or net < 100):
         unit = "percent"
@@ -67,7 +70,10 @@ def _infer_unit(weights: list[float], columns: Columns, warnings: list[Notice]) 
             f"{found}, so they may be weights, shares or money. Set unit=percent or unit=fraction for "
             "weights, or else set shares_column or value_column.",
         )
-    is_sure = gross <= _SURELY_FRACTIONS or (is_complete and not (columns.weights_assumed and are_whole))
+    is_modest = gross <= (_SURELY_FRACTIONS if max(map(abs, weights)) <= 1 else _UNLEVERED)
+    is_sure = (is_modest and not says_percent(heading)) or (
+        is_complete and not (columns.weights_assumed and are_whole)
+    )
     if not is_sure:
         other = "fraction" if unit == "percent" else "percent"
         message = (
