@@ -93,6 +93,9 @@ def read_table(raw: bytes, hints: ReadHints, limits: Limits) -> Reading:
     if is_crsp:
         crsp.decode(values, layout, warnings)
     may_be_square = hints.kind is None and block.date_column is None and not block.grid.kind
+    if may_be_square and np.isnan(values.matrix[:, 0]).all() and is_symmetric(values.matrix[:, 1:]):
+        layout.ignored.append(values.names[0])  # the corner, over no names
+        values.keep(list(range(1, len(values.names))))
     if hints.kind == "covariance" or (may_be_square and is_symmetric(values.matrix)):
         if not block.above and values.columns[0] == 1 and len(values.matrix) == len(values.names):
             _name_by_rows(values, layout, warnings)

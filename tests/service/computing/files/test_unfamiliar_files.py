@@ -79,7 +79,14 @@ def test_fields_in_a_long_table_are_no_assets():
 COVARIANCE = PRICES.pct_change().cov()
 
 
-@pytest.mark.parametrize("content", [COVARIANCE.to_csv(header=False), COVARIANCE.stack().to_csv()])
+@pytest.mark.parametrize(
+    "content",
+    [
+        COVARIANCE.to_csv(header=False),
+        COVARIANCE.stack().to_csv(),
+        COVARIANCE.set_axis([""] * 4).to_csv(index_label="Asset"),
+    ],
+)
 def test_a_covariance_as_pandas_saves_it_keeps_its_names(content):
     reading = read(content)
     assert (reading.read_as.kind, tuple(reading.table.assets)) == ("covariance", tuple(PRICES))
