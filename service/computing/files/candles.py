@@ -64,7 +64,7 @@ def close_among(block: Block, columns: list[int], date_order: str | None) -> int
     series = numbers[np.ix_(priced[:, kept].all(axis=1), kept)].T
     if series.shape[1] < _FEWEST_ROWS:
         return None
-    under = (series[:, None] <= series).all(axis=2) & (series[:, None] < series).any(axis=2)
+    under = np.all(series[:, None] <= series, axis=2) & np.any(series[:, None] < series, axis=2)
     moves = np.abs(np.diff(series)).mean(axis=1)
     found = []
     for low, high in np.argwhere(under):
@@ -83,4 +83,4 @@ def close_among(block: Block, columns: list[int], date_order: str | None) -> int
         return None  # raised again, with its place, when the rows are arranged
     is_oldest_first = moments[dates[0]].replace(tzinfo=None) < moments[dates[-1]].replace(tzinfo=None)
     _, upper, lower = min(found)  # a row's `upper` runs into the `lower` of the row below
-    return columns[kept[upper if is_oldest_first else lower]]
+    return columns[int(kept[upper if is_oldest_first else lower])]

@@ -11,7 +11,7 @@ _DATE_KEYS = ranks("history", "dates")
 _ASSET_KEYS = ranks("history", "assets")
 _REMARKS = ranks("history", "remarks")
 _TOTALS = ranks("totals", "words") | ranks("totals", "phrases")
-_ROLES = {word: role for role in VOCABULARY["fields"] for word in ranks("fields", role)}
+_ROLES: dict[str, str] = {word: role for role in VOCABULARY["fields"] for word in ranks("fields", role)}
 _CLOSING = {*ranks("fields", "close"), *ranks("closes", "closing")}
 _ADJUSTED, _NEUTRAL = (set(ranks("closes", name)) for name in ("adjusted", "neutral"))
 

@@ -1,7 +1,6 @@
 """Finds the tables of positions in a grid, among titles, disclaimers and lists of transactions."""
 
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 
 from service.computing.errors import too_large
 from service.computing.files.blocks import Block
@@ -94,7 +93,9 @@ def _told_apart(headings: list[str], above: list[str]) -> list[str]:
     """`Price` and `Value` may each stand twice, under `Cost` and under `Market`."""
     if not any(map(says_cost, above)) or sum(map(bool, above)) < 2:
         return headings
-    groups = accumulate([*above, *[""] * len(headings)], lambda earlier, cell: cell or earlier)  # if merged
+    groups = above + [""] * len(headings)
+    for i in range(1, len(groups)):  # a merged cell is written once
+        groups[i] = groups[i] or groups[i - 1]
     return [
         f"{heading} ({group})" if heading and group and headings.count(heading) > 1 else heading
         for heading, group in zip(headings, groups, strict=False)
