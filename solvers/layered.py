@@ -7,6 +7,7 @@ two numbers for each asset however many rows it has.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from scipy import sparse
 
 from solvers.arrays import Indices, Matrix, Vector
 
-_FEWEST_CELLS = 40_000  # below this, dense products are the faster
+_FEWEST_CELLS = 20_000  # below this, dense products are the faster
 _FEWEST_IN_A_LAYER = 4
 _MOST_LAYERS = 4
 
@@ -68,13 +69,13 @@ class Layered:
         parts = [part for part in parts if part.count] or parts[:1]
         if len(parts) == 1:
             return parts[0]
-        firsts = np.cumsum([0, *(part.count for part in parts)])
+        firsts = [0, *accumulate(part.count for part in parts)]
         return Layered(
-            int(firsts[-1]),
+            firsts[-1],
             np.concatenate([part.full_rows + first for part, first in zip(parts, firsts, strict=False)]),
-            np.vstack([part.full for part in parts]),
-            np.vstack([part.labels + first for part, first in zip(parts, firsts, strict=False)]),
-            np.vstack([part.values for part in parts]),
+            np.concatenate([part.full for part in parts]),
+            np.concatenate([part.labels + first for part, first in zip(parts, firsts, strict=False)]),
+            np.concatenate([part.values for part in parts]),
         )
 
     @property
@@ -86,6 +87,10 @@ class Layered:
         """Whether `full` is all of it. `full_rows` always rise."""
         return len(self.full) == self.count
 
+    @cached_property
+    def _layers(self) -> list[tuple[Indices, Vector]]:
+        return list(zip(self.labels, self.values, strict=True))
+
     def simplest(self) -> "Matrix | Layered":
         return self.dense() if self.is_whole or self.count * self.size < _FEWEST_CELLS else self
 
@@ -93,14 +98,16 @@ class Layered:
         product: Vector = self.full.dot(weights)
         if self.is_whole:
             return product
-        totals = np.bincount(self.labels.ravel(), (self.values * weights).ravel(), self.count).astype(float)
+        totals = np.zeros(self.count)
         totals[self.full_rows] = product
+        for labels, values in self._layers:
+            totals += np.bincount(labels, values * weights, self.count)
         return totals
 
     def combined(self, multipliers: Vector) -> Vector:
         """`multipliers @ matrix`."""
         total: Vector = (multipliers if self.is_whole else multipliers[self.full_rows]).dot(self.full)
-        for labels, values in zip(self.labels, self.values, strict=True):
+        for labels, values in self._layers:
             total += multipliers.take(labels) * values
         return total
 
@@ -111,13 +118,15 @@ class Layered:
         if self.is_whole:
             return inner
         count = self.count
-        cells, across = np.zeros(count * count), np.zeros((count, len(self.full)))
-        for labels, values, spread in zip(self.labels, self.values, self._spreads, strict=True):
+        gram, across = np.zeros((count, count)), np.zeros((count, len(self.full)))
+        for place, (labels, values) in enumerate(self._layers):
+            spread = self._spreads[place]
             weighted = spread.data = weights * values
             across += spread @ self._by_asset
-            for others, their_values in zip(self.labels, self.values, strict=True):
-                cells += np.bincount(labels * count + others, weighted * their_values, count * count)
-        gram = cells.reshape(count, count)
+            gram.ravel()[:: count + 1] += np.bincount(labels, weighted * values, count)
+            for others, their_values in self._layers[:place]:
+                cells = np.bincount(labels * count + others, weighted * their_values, count * count)
+                gram += (block := cells.reshape(count, count)) + block.T
         across[self.full_rows] = inner
         gram[:, self.full_rows], gram[self.full_rows] = across, across.T
         return gram
@@ -170,7 +179,7 @@ class Layered:
         if self.is_whole:
             return self.full
         matrix = np.zeros((self.count, self.size))
-        for labels, values in zip(self.labels, self.values, strict=True):
+        for labels, values in self._layers:
             matrix[labels, np.arange(self.size)] += values
         matrix[self.full_rows] = self.full
         return matrix

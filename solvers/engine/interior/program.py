@@ -174,11 +174,11 @@ class Program:
         constant += float(tail.shares[scenarios.edge] @ tail.target[scenarios.edge] - linear @ pieces.offsets)
         self.constants[at] = tail.scale * constant
 
-    def limit_equations(self, positions: Vector, weights: Vector) -> tuple[Vector, Matrix]:
+    def limit_equations(self, positions: Vector, values: Vector) -> tuple[Vector, Matrix]:
         """The residuals, and their gradients."""
         residuals, slopes = self.slopes.dot(positions) + self.constants, self.slopes
         if self.curved:
-            slopes = slopes.copy()
+            slopes, weights = slopes.copy(), values[: self.problem.size]
         for cap in self.curved:
             variance, pull = cap.risk.variance_and_pull(weights)
             active, offsets = weights - cap.risk.centre, positions - cap.centres

@@ -33,6 +33,8 @@ class Iterate:
         self.multipliers = np.zeros(program.first_limit - program.first_row)
         self.limit_pairs = self.split + (pieces.owner[self.right] >= program.first_limit).nonzero()[0]
         self.prices = self.duals[self.limit_pairs]  # the limits' multipliers
+        self.unforced = np.zeros(len(self.prices))
+        self.limit_residuals, self.slopes = program.constants, program.slopes
         self.size = start.size
         self.infeasibility = 1.0  # the share of the first residuals that is left
 
@@ -40,7 +42,7 @@ class Iterate:
         return np.concatenate((by_piece[self.left], -by_piece[self.right]))
 
     def _by_piece(self, forces: Vector, multipliers: Vector) -> Vector:
-        return np.concatenate((forces, -multipliers, 0 * self.prices)).take(self.program.pieces.owner)
+        return np.concatenate((forces, -multipliers, self.unforced)).take(self.program.pieces.owner)
 
     def predict(self) -> None:
         """Factorise, and find the affine-scaling direction."""
@@ -62,8 +64,8 @@ class Iterate:
             roots = np.sqrt(np.abs(trades)) + 1e-150
             gradient += np.copysign(1.5 * power * roots, trades)
             stiffness += 0.75 * power / roots
-        self.limit_residuals, self.slopes = program.limit_equations(positions, values[: program.problem.size])
         if len(self.prices):
+            self.limit_residuals, self.slopes = program.limit_equations(positions, values)
             gradient += self.prices.dot(self.slopes)
         for cap in program.curved:
             prices.append(self.duals[self.limit_pairs[cap.place]] / cap.most)
@@ -76,7 +78,7 @@ class Iterate:
         program.system.factorise(mobility[:first_row], mobility[first_row:first_limit], np.array(prices))
         if len(self.prices):
             answers = [self._without_limits(slopes, 0.0) for slopes in self.slopes]
-            self.responses: tuple[Matrix, ...] = tuple(map(np.array, zip(*answers, strict=True)))
+            self.responses: list[Matrix] = [np.array([each[part] for each in answers]) for part in (0, 1)]
             schur = self.slopes.dot(self.responses[0].T)
             self.schur_inverse = 1 / schur if len(schur) == 1 else np.linalg.inv(schur)
         self.affine = self._direction(self.descent)
@@ -143,7 +145,8 @@ class Iterate:
 
     @property
     def is_running_away(self) -> bool:
-        return bool(np.abs(self.values[: self.program.problem.size]).max() > _FAR * self.size)
+        weights = self.values[: self.program.problem.size]
+        return bool(weights.dot(weights) > (_FAR * self.size) ** 2)
 
     @property
     def doubts(self) -> int:

@@ -41,7 +41,10 @@ def _scenario_rows(scenarios: Sequence[Scenarios], size: int) -> Matrix:
 
 
 class FactorSystem:
-    """One equation for each factor and row. A row that is a factor's own exposure costs no second product."""
+    """One equation for each exposure: to a factor, to a row, or to both where a row limits a factor.
+
+    With G the exposures' mobility and K their stiffness, their forces u solve `(I + K G) u = K drift`.
+    """
 
     def __init__(
         self, forms: Sequence[LowRank], rows: Layered, kept: Indices, scenarios: Sequence[Scenarios]
@@ -51,42 +54,65 @@ class FactorSystem:
         parts = [
             form.factors.exposures if form.factors else Layered.whole(form.loadings.T) for form in distinct
         ]
-        roots = [form.factors.root if form.factors else np.eye(form.loadings.shape[1]) for form in distinct]
-        self.shares = shares.repeat([root.shape[1] for root in roots], axis=1)  # forms x factors
-        known = sum(part.count for part in parts)
-        places = _places_among(rows, parts[0])[kept] if distinct and distinct[0].factors else 0 * kept - 1
+        self.shares = shares.repeat([part.count for part in parts], axis=1)  # forms x factors
+        self.rank = self.shares.shape[1]
+        self.covariance, first = np.eye(self.rank), 0
+        for form, part in zip(distinct, parts, strict=True):
+            block, first = slice(first, first + part.count), first + part.count
+            if form.factors:
+                self.covariance[block, block] = form.factors.root.dot(form.factors.root.T)
+        places = _places_among(rows, parts[0], kept) if distinct and distinct[0].factors else 0 * kept - 1
         own = rows if np.count_nonzero(places < 0) == rows.count else rows.rows(kept[places < 0])
         parts.append(Layered.of(own.full) if own.is_whole else own)
-        places[places < 0] = known + np.arange(own.count)
-        edges = Layered.whole(_scenario_rows(scenarios, rows.size))
-        self.basis = Layered.stacked([*(part.widened(len(scenarios)) for part in parts), edges])
-        places = np.append(places, known + own.count + np.arange(edges.count))
-        self.rank = self.shares.shape[1]
-        self.mixing = np.zeros((self.rank + len(places), self.basis.count))  # the equations from the basis
-        self.mixing[self.rank + np.arange(len(places)), places] = 1
-        row = column = 0
-        for root in roots:
-            self.mixing[row : row + root.shape[1], column : column + len(root)] = root.T
-            row, column = row + root.shape[1], column + len(root)
+        places[places < 0] = self.rank + np.arange(own.count)
+        if scenarios:
+            edges = Layered.whole(_scenario_rows(scenarios, rows.size))
+            parts = [*(part.widened(len(scenarios)) for part in parts), edges]
+            places = np.append(places, self.rank + own.count + np.arange(edges.count))
+        self.basis, self.places = Layered.stacked(parts), places
 
     def values_and_forces(self, unknowns: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
         """The rows' values, and the forces of the objective's shared part and of the rows."""
-        values = self.mixing.dot(self.basis.dot(unknowns))
-        pushes = np.concatenate((self.shares[0] * values[: self.rank], multipliers))
-        return values[self.rank :], self.basis.combined(pushes.dot(self.mixing))
+        exposures = self.basis.dot(unknowns)
+        pushes = np.zeros(len(exposures))
+        pushes[: self.rank] = self.shares[0] * self.covariance.dot(exposures[: self.rank])
+        pushes[self.places] += multipliers
+        return exposures[self.places], self.basis.combined(pushes)
 
     def factorise(self, mobility: Vector, row_mobility: Vector, prices: Vector) -> None:
         """`prices` weigh the forms in the Hessian."""
-        schur = self.mixing.dot(self.basis.gram(mobility)).dot(self.mixing.T)
-        schur.flat[:: len(schur) + 1] += np.concatenate((1 / prices.dot(self.shares), row_mobility))
-        self._factor = _factor(schur) if len(schur) else schur
+        rank, places, count = self.rank, self.places, self.basis.count
+        self._gram = gram = self.basis.gram(mobility)
+        own = gram.diagonal()[places]
+        self._row_stiffness = 1 / (row_mobility + _REDUNDANT * own + 1e-150)
+        self._is_stiff = self._row_stiffness * own > 1
+        self._curvature = np.zeros((count, rank))
+        np.multiply(self.covariance, prices.dot(self.shares), self._curvature[:rank])
+        stiffness = np.zeros(count)
+        stiffness[places] = self._row_stiffness
+        matrix = gram * stiffness[:, None]
+        matrix[:rank] += self._curvature[:rank].dot(gram[:rank])
+        matrix.ravel()[:: count + 1] += 1
+        # So scaled, the rows are about those of the symmetric `G + 1/K`, and the pivots are chosen well.
+        stiffness[:rank] += self._curvature.diagonal()
+        self._scales = 1 / np.sqrt(stiffness * (1 + stiffness * gram.diagonal()) + 1e-150)
+        matrix *= self._scales[:, None]
+        self._factor = lapack.dgetrf(matrix)[:2] if count else ()
 
     def forces(self, drift: Vector, wanted: Vector) -> tuple[Vector, Vector]:
         """And the multipliers, such that `rows @ move - row_mobility * multipliers = wanted`."""
-        right = self.mixing.dot(self.basis.dot(drift))
-        right[self.rank :] -= wanted
-        pushes = _solved(self._factor, right)
-        return self.basis.combined(pushes.dot(self.mixing)), pushes[self.rank :]
+        rank, places, exposures = self.rank, self.places, self.basis.dot(drift)
+        right = self._curvature.dot(exposures[:rank])
+        right[places] += self._row_stiffness * (exposures[places] - wanted)
+        pushes = lapack.dgetrs(*self._factor, right * self._scales)[0] if self._factor else right
+        exposures -= self._gram.dot(pushes)
+        # Each formula would magnify the rounding of the other's rows.
+        multipliers = np.where(
+            self._is_stiff,
+            (pushes - self._curvature.dot(exposures[:rank]))[places],
+            self._row_stiffness * (exposures[places] - wanted),
+        )
+        return self.basis.combined(pushes), multipliers
 
 
 def _distinct(forms: Sequence[LowRank]) -> tuple[list[LowRank], Matrix]:
@@ -105,11 +131,12 @@ def _distinct(forms: Sequence[LowRank]) -> tuple[list[LowRank], Matrix]:
     return distinct, shares[:, : len(distinct)]
 
 
-def _places_among(rows: Layered, known: Layered) -> Indices:
-    """For each row, the known row that equals it, or -1. They are compared by one product."""
-    probe = np.sqrt(np.arange(2.0, rows.size + 2)) % 1 + 1
-    ours, theirs = rows.dot(probe), known.dot(probe)
+def _places_among(rows: Layered, known: Layered, kept: Indices) -> Indices:
+    """For each kept row, the known row that it is the first to equal, or -1. One product compares them."""
+    probe = np.modf(np.sqrt(np.arange(2.0, rows.size + 2)))[0] + 1
+    ours, theirs = rows.dot(probe)[kept], known.dot(probe)
     same = np.abs(ours[:, None] - theirs) < 1e-13 * np.abs(theirs)
+    same &= same.cumsum(axis=0) == 1
     return np.where(same.any(axis=1), same.argmax(axis=1), -1)
 
 
