@@ -115,8 +115,10 @@ def test_high_costs_leave_the_holdings_to_the_last_digit(market):
     assert np.array_equal(solve(invested(market, trading=trading, slope=slope(40, 1e-5))).weights, current)
 
 
-def test_a_warm_start_gives_the_same_answer_in_fewer_steps(market):
-    near, problem = invested(market, slope=slope(40, 1.05e-5)), invested(market, slope=slope(40, 1e-5))
+@pytest.mark.parametrize("strength", [1e-6, 1e-4], ids=["many groups", "few groups"])
+def test_a_warm_start_gives_the_same_answer_in_fewer_steps(strength):
+    market = Dense(factor_model(200, 3).dense())
+    near, problem = (invested(market, slope=slope(200, each * strength)) for each in (1.05, 1))
     cold, warm = solve(problem), solve(problem, solve(near))
     assert warm.iterations < cold.iterations
     np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-14)
