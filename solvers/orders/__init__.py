@@ -5,7 +5,6 @@ Otherwise a linear program moves the orders back within the limits, a local sear
 answer breaks, and an integer program settles small or stubborn cases. All of it is bounded by counts of work.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -16,8 +15,9 @@ from solvers.orders.ladder import Ladder
 from solvers.orders.moves import Moves
 from solvers.orders.programs import choose, relax
 from solvers.orders.rebalance import Rebalance, Rounded, Unaffordable
+from solvers.orders.restrictions import Restriction, needed_by
 from solvers.orders.scorecard import Scorecard
-from solvers.orders.search import break_out, polish
+from solvers.orders.search import break_out
 
 __all__ = ["Rebalance", "Rounded", "Unaffordable", "round_to_lots"]
 
@@ -33,8 +33,7 @@ _TANGENTS = 12  # further attempts, each after a cap has given a new tangent
 def round_to_lots(rebalance: Rebalance) -> Rounded:
     """Where no whole lots near the target meet the limits, those that break them least."""
     card, lots = _within_limits(rebalance)
-    if rebalance.accepts and not rebalance.accepts(card.weights(lots)):
-        lots = _accepted(card, lots)
+    lots = _restricted(card, lots)
     ladder, trades = card.ladder, card.ladder.trades(lots)
     return Rounded(lots, trades, rebalance.least_cash + max(ladder.spare(lots), 0.0), ladder.closed(trades))
 
@@ -106,25 +105,18 @@ def _settled(card: Scorecard, best: Vector, prices: Vector) -> Vector:
     return best
 
 
-def _accepted(card: Scorecard, refused: Vector) -> Vector:
-    """Orders that pass `accepts` and break no more than `refused`, if a guess finds any."""
-    task = card.task
-    assert task.accepts
-    for guess in _guesses(task):
-        with suppress(Unaffordable):
-            lots = _within_limits(guess)[1]
-            if task.accepts(card.weights(lots)) and card.broken(lots) <= card.broken(refused):
-                return polish(Moves.around(card, lots), task.accepts)
-    return refused
+def _restricted(card: Scorecard, best: Vector) -> Vector:
+    """Round again with a restriction for each limit that is not convex, as and when the orders break it."""
 
+    def needs(lots: Vector) -> list[Restriction]:
+        return needed_by(card.task.limits, card.held(card.ladder.trades(lots)))
 
-def _guesses(task: Rebalance) -> Iterator[Rebalance]:
-    """The target passes, so keep what rounding may have lost: its sizes, its holdings, or its gross."""
-    target, sides = task.target, np.sign(task.target)
-    least = sides * np.fmin(np.abs(target), task.lots) / 2
-    no_larger = np.minimum(target, 0), np.maximum(target, 0)
-    held = task.within(np.where(target > 0, least, -np.inf), np.where(target < 0, least, np.inf))
-    yield task.within(*no_larger)
-    yield held
-    yield held.within(*no_larger)
-    yield task.with_floor(sides, float(sides @ target))
+    task, lots = card.task, best
+    applied: list[Restriction] = []
+    with suppress(Unaffordable):
+        while new := [each for each in needs(lots) if each not in applied]:
+            applied.append(new[0])
+            task = new[0](task)
+            lots = _within_limits(task)[1]
+            best = min(best, lots, key=lambda each: card.broken(each) + len(needs(each)))
+    return best

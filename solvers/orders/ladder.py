@@ -15,7 +15,9 @@ from solvers.orders.rebalance import Rebalance, Unaffordable
 
 _DUST = 1e-13  # of the gross exposure: the rounding error in a sum of weights
 _HAIR = 1e-9  # of a lot
+_BLUR = 1e-15  # of a weight: its rounding error, which exceeds a hair in a position of millions of lots
 _ALTERNATIVES = 8
+_TRIFLE = 1e-7  # of the portfolio: to save so small a lot is no reason to share the costs unevenly
 _WEEDINGS = 6  # each drops half of the orders that have shrunk to less than their fee
 
 Range = tuple[Vector, Vector]
@@ -31,15 +33,17 @@ class Ladder:
         current, target = rebalance.current, rebalance.target
         self.is_priced = ~np.isnan(rebalance.lots)
         self.size = np.where(self.is_priced, rebalance.lots, 1.0)
+        blur = _BLUR * np.maximum(np.abs(given.current), np.abs(target)) / self.size
+        self.hair = np.clip(blur, _HAIR, 0.2)  # in lots
         self.floor = np.where(target >= 0, -current, -np.inf)
         self.ceiling = np.where(target <= 0, -current, np.inf)
         # A position that changes sides has no rung at zero: its odd lot goes along.
         self.floor[(current < 0) & (target > 0)] = -np.inf
         self.ceiling[(current > 0) & (target < 0)] = np.inf
         # A target of zero has rungs on the side of its holding, in case a limit needs them.
-        self.floor[(target == 0) & (current < -2 * _HAIR * self.size)] = -np.inf
-        self.ceiling[(target == 0) & ((current == 0) | (current > 2 * _HAIR * self.size))] = np.inf
-        self.below = np.floor(self.wanted / self.size + _HAIR)  # the rung at or under the target
+        self.floor[(target == 0) & (current < -2 * self.hair * self.size)] = -np.inf
+        self.ceiling[(target == 0) & ((current == 0) | (current > 2 * self.hair * self.size))] = np.inf
+        self.below = np.floor(self.wanted / self.size + self.hair)  # the rung at or under the target
         self.dust = _DUST * max(1.0, float(np.abs(current).sum()), float(np.abs(target).sum()))
 
     def rounded(self) -> Vector:
@@ -103,7 +107,7 @@ class Ladder:
 
     def trades(self, lots: Vector) -> Vector:
         trades = np.clip(lots * self.size, self.floor, self.ceiling)
-        closes = np.abs(trades + self.rebalance.current) < _HAIR * self.size
+        closes = np.abs(trades + self.rebalance.current) < 2 * self.hair * self.size
         return np.where(closes & (lots != 0), -self.rebalance.current, trades) + 0.0
 
     def misses(self, lots: Vector) -> Vector:
@@ -119,8 +123,8 @@ class Ladder:
 
     def _within(self, rungs: Range, least: Vector, most: Vector) -> Range:
         """The `rungs` whose trades lie from `least` to `most`; failing any, the nearest to the target."""
-        low = np.where(least <= self.floor, -np.inf, np.ceil(least / self.size - _HAIR))
-        high = np.where(most >= self.ceiling, np.inf, np.floor(most / self.size + _HAIR))
+        low = np.where(least <= self.floor, -np.inf, np.ceil(least / self.size - self.hair))
+        high = np.where(most >= self.ceiling, np.inf, np.floor(most / self.size + self.hair))
         low, high = np.maximum(low, rungs[0]), np.minimum(high, rungs[1])
         nearest = np.clip(self._nearest, *rungs)
         return np.where(low <= high, low, nearest), np.where(low <= high, high, nearest)
@@ -146,7 +150,7 @@ class Ladder:
 
     @cached_property
     def _ends(self) -> Range:
-        return np.floor(self.floor / self.size + _HAIR), np.ceil(self.ceiling / self.size - _HAIR)
+        return np.floor(self.floor / self.size + self.hair), np.ceil(self.ceiling / self.size - self.hair)
 
     @cached_property
     def sided(self) -> Range:
@@ -217,6 +221,8 @@ class Ladder:
                 if self.spare(refilled) >= -self.dust:
                     yield refilled
             tipping = int(np.argmax((before - lots) * self.size))
+            if self.size[tipping] < _TRIFLE:
+                return
             low[tipping] = before[tipping]
 
     def _refilled(self, lots: Vector, caps: Vector) -> Vector:

@@ -37,7 +37,6 @@ class Rebalance:
     # centre, below, above, cap: sum(below * max(centre - w, 0) + above * max(w - centre, 0)) <= cap
     sums: Sequence[tuple[Vector, float, float, float]] = ()
     caps: Sequence[Callable[[Vector], tuple[float, Vector]]] = ()  # convex, at most 0: value and subgradient
-    accepts: Callable[[Vector], bool] | None = None  # any other rule; met if a few guesses can
     deadline: float = math.inf
 
     def tradable(self) -> "Rebalance":
@@ -62,10 +61,10 @@ class Rebalance:
         lower, upper = np.clip([lower, upper], self.lower, self.upper)
         return replace(self, lower=lower, upper=upper)
 
-    def with_floor(self, row: Vector, least: float) -> "Rebalance":
+    def with_row(self, row: Vector, least: float, most: float) -> "Rebalance":
         matrix, lower, upper = self.rows or (csr_array((0, len(row))), np.empty(0), np.empty(0))
         matrix = csr_array(vstack([matrix, csr_array(row[None])]))
-        return replace(self, rows=(matrix, np.append(lower, least), np.append(upper, np.inf)))
+        return replace(self, rows=(matrix, np.append(lower, least), np.append(upper, most)))
 
     @property
     def least_cash(self) -> float:

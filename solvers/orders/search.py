@@ -1,7 +1,5 @@
 """Local search among a short list of moves."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from solvers.arrays import Vector
@@ -11,7 +9,6 @@ from solvers.orders.moves import Moves
 _STEPS = 400
 _RESTARTS = 4  # from orders within the limits, in search of less drift
 _RAISE = 1.6
-_TRIALS = 200
 
 
 def break_out(moves: Moves) -> Vector:
@@ -68,16 +65,3 @@ def break_out(moves: Moves) -> Vector:
         else:
             penalties[~is_equality] /= 4
     return best
-
-
-def polish(moves: Moves, is_allowed: Callable[[Vector], bool]) -> Vector:
-    """Make the moves that lessen the loss, best first, so long as the weights stay allowed."""
-    card, lots = moves.card, moves.origin
-    score = card.score(lots)
-    for move in np.argsort(moves.losses, kind="stable")[: min(_TRIALS, np.count_nonzero(moves.losses < 0))]:
-        check_deadline(card.task.deadline)
-        trial, asset = lots.copy(), moves.assets[move]
-        trial[asset] = moves.origin[asset] + moves.steps[move]
-        if is_allowed(card.weights(trial)) and (better := card.score(trial)) < score:
-            lots, score = trial, better
-    return lots

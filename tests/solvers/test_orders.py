@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 from solvers.failures import TimeLimit
-from solvers.holdings.limits import CountLimits
+from solvers.holdings.limits import CountLimits, GroupCounts
 from solvers.orders import Rebalance, Unaffordable, round_to_lots
 
 
@@ -335,20 +335,44 @@ def test_a_closed_position_keeps_only_its_stub():
 
 
 @pytest.mark.parametrize(
-    ("target", "accepts"),
+    ("target", "limits"),
     [
-        ([0.1] * 4 + [0.05] * 12, lambda weights: weights[weights > 0.05].sum() <= 0.4),
-        ([0.001] * 4 + [0.083] * 12, lambda weights: np.count_nonzero(weights) == 16),
-        ([0.055] * 8 + [-0.055] * 8, lambda weights: np.abs(weights).sum() >= 0.88 - 1e-9),
+        ([0.1] * 4 + [0.05] * 12, CountLimits(large=0.05, max_large=0.4)),
+        ([0.001] * 4 + [0.083] * 12, CountLimits(min_holdings=15)),
+        ([0.055] * 8 + [-0.055] * 8, CountLimits(min_gross=0.88)),
+        ([0.1] * 4 + [0.05] * 8 + [-0.055] * 4, CountLimits(large=0.05, max_large=0.4, min_gross=1.02)),
     ],
-    ids=["concentration", "holdings", "gross"],
+    ids=["concentration", "holdings", "gross", "two at once"],
 )
-def test_a_rule_that_is_not_convex_is_kept(target, accepts):
+def test_a_rule_that_is_not_convex_is_kept(target, limits):
     task = rebalance(0, target, np.linspace(0.0102, 0.0108, 16))
-    assert not accepts(round_to_lots(task).trades)
-    rounded = round_to_lots(replace(task, accepts=accepts))
-    assert accepts(rounded.trades)
+    assert not limits.are_met(round_to_lots(task).trades, None)
+    rounded = round_to_lots(replace(task, limits=limits))
+    assert limits.are_met(rounded.trades, None)
     assert np.abs(rounded.trades - task.target).sum() < task.lots.sum()
+
+
+def test_a_floor_is_met_without_a_new_holding_in_a_sector_that_is_full():
+    task = rebalance(0, [0.25, 0, 0], [0.1, 0.001, 0.02])
+    task = replace(task, rows=rows([[1, 1, 1]], [0.245], [0.265]))
+    assert round_to_lots(task).lots[1]
+    limits = CountLimits(groups=(GroupCounts("sector", np.array([0, 0, -1]), np.ones(1)),))
+    assert round_to_lots(replace(task, limits=limits)).lots.tolist() == [2, 0, 3]
+
+
+def test_concentration_is_kept_where_a_floor_needs_some_weight_rounded_up():
+    task = rebalance(0, [0.3, 0.2, 0.1], [0.007, 0.03, 0.007], large=0.2, max_large=0.3)
+    weights = round_to_lots(replace(task, rows=rows([[1, 1, 1]], [0.6], [1]))).trades
+    assert task.limits.are_met(weights, None)
+    assert weights.sum() >= 0.6
+
+
+def test_positions_of_many_millions_of_lots_are_closed_exactly():
+    random = np.random.default_rng(0)
+    prices, shares = random.uniform(0.01, 2, 60).round(2), random.integers(10**7, 10**10, 60)
+    value, target = prices @ shares, np.eye(60)[0]
+    task = rebalance(shares * prices / value, target, prices / value, min_position=0.01)
+    assert round_to_lots(task).closed[1:].all()
 
 
 def test_a_deadline_that_has_passed_stops_the_rounding():

@@ -174,12 +174,7 @@ def broken_counts(limits: CountLimits, book: Book, universe: Universe, after: Ve
             broken.append(f"{size_name} for {universe.named(faulty)}")
         if most is not None and np.count_nonzero(sizes) > most:
             broken.append(f"{count_name} is {most}, and the orders reach {np.count_nonzero(sizes)}")
-    return broken + broken_in_sum(limits, after)
-
-
-def broken_in_sum(limits: CountLimits, after: Vector) -> list[str]:
-    """The limits that rounding to lots does not steer by, but can be asked to check."""
-    broken = [
+    broken += [
         f"{group.name}.max_holdings for {listed([group.sectors[at] for at in over])}"
         for group in limits.groups
         if len(over := (group.held(after) > group.most).nonzero()[0])

@@ -1,6 +1,9 @@
 """Whole-share orders for a rebalance."""
 
+import operator
 from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from api_schemas.answers import Order, Orders
 from api_schemas.base import Notice
 from service.computing.errors import invalid_request
 from service.computing.portfolios.books import Book, Dealing
-from service.computing.portfolios.counts import broken_counts, broken_in_sum, over_all_assets
+from service.computing.portfolios.counts import broken_counts, over_all_assets
 from service.computing.portfolios.formulation import Formulation
 from service.computing.portfolios.universe import Universe
 from solvers.arrays import Mask, Vector
@@ -47,7 +50,8 @@ def build_orders(
         ) from None
 
     trades, after, closed = rounded.trades, book.current + rounded.trades, rounded.closed
-    shares = np.where(closed, -whole, rounded.lots * dealing.lot_sizes)
+    shares = np.where(closed, -whole, _in_decimal(operator.mul, rounded.lots, dealing.lot_sizes))
+    shares_after = _in_decimal(operator.add, held, shares)
     costs = book.costs(trades) * value + dealing.fee * (trades != 0)
     orders = [
         Order(
@@ -55,7 +59,7 @@ def build_orders(
             side="buy" if shares[asset] > 0 else "sell",
             shares=float(shares[asset]),
             shares_before=float(held[asset]),
-            shares_after=float(held[asset] + shares[asset]),
+            shares_after=float(shares_after[asset]),
             price=float(prices[asset]),
             value=float(shares[asset] * prices[asset]),
             cost=float(costs[asset]),
@@ -88,7 +92,7 @@ def _rebalance(
 
         return excess
 
-    sums, limits = [], _counts(formulation)
+    sums = []
     for at, limit in base.sum_limits.items():
         centre = book.current if np.ndim(limit.hinge.centre) else 0 * weights
         most = float(formulation.terms.of_limit(at).given(limit.most)[0])
@@ -100,13 +104,12 @@ def _rebalance(
         book.costs,
         universe.spread(base.lower),
         universe.spread(base.upper),
-        limits,
+        _counts(formulation),
         stubs,
         fee=book.fee,
         rows=(rows, base.rows.lower[first:], base.rows.upper[first:]) if rows.shape[0] else None,
         sums=sums,
         caps=[over(cap) for cap in base.caps],
-        accepts=lambda after: not broken_in_sum(limits, after),
         deadline=deadline,
     )
 
@@ -118,8 +121,17 @@ def _counts(formulation: Formulation) -> CountLimits:
 
 def _whole(shares: Vector, units: Vector) -> Vector:
     """Rounded towards zero, so that no sale exceeds the holding, but for the rounding error of its weight."""
-    whole: Vector = np.trunc(shares / units * (1 + _TOLERANCE)) * units
-    return whole
+    counts = shares / units
+    is_near = np.abs(counts - counts.round()) <= _TOLERANCE * np.abs(counts)
+    return _in_decimal(operator.mul, np.where(is_near, counts.round(), np.trunc(counts)), units)
+
+
+def _in_decimal(operation: Callable[[Any, Any], Any], left: Vector, right: Vector) -> Vector:
+    """As the numbers are written: a broker takes an order for 0.3 shares, and not for 0.30000000000000004."""
+    result: Vector = operation(left, right)
+    for at in (((left % 1 != 0) | (right % 1 != 0)) & (left != 0) & (right != 0)).nonzero()[0]:
+        result[at] = float(operation(Decimal(str(left[at])), Decimal(str(right[at]))))
+    return result
 
 
 def _require_prices(dealing: Dealing, universe: Universe, current: Vector, weights: Vector) -> None:

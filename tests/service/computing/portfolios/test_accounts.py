@@ -39,7 +39,7 @@ def test_shares_and_cash_add_up(seed):
     for order in orders.orders:
         asset = list(answer.weights).index(order.asset)
         traded[asset] = order.shares
-        assert (order.shares_before, order.shares_after) == (held[asset], held[asset] + order.shares)
+        assert (order.shares_before, order.shares_after) == (held[asset], (held + traded)[asset].round(3))
         assert order.side == ("buy" if order.shares > 0 else "sell")
         assert order.cost == pytest.approx(fee + rate * abs(order.shares) * prices[asset])
         assert order.shares % lots[asset] == 0 or order.shares_after == 0

@@ -49,6 +49,20 @@ def test_closing_a_position_sells_whole_shares_and_points_out_the_fraction():
     assert "in B," in warnings(answer)["fractional_shares"]
 
 
+@pytest.mark.parametrize(("held", "lot"), [(3_000_000_000, 1), (5000.123456, 1e-6)])
+def test_a_sell_off_of_billions_of_lots_sells_no_more_than_is_held(held, lot):
+    fields = request(4 * held * 8.0, current={"C": 0.25}, lot_size=lot, constraints={"max_weight": {"C": 0}})
+    sale = ask("rebalance", **fields).orders.orders[0]
+    assert (sale.shares_before, sale.shares, sale.shares_after) == (held, -held, 0)
+
+
+def test_fractions_of_a_share_have_no_more_decimals_than_the_lot():
+    account = {"shares": {"A": 100.3, "B": 7.7}, "cash": 1234, "prices": PRICES, "lot_size": 0.1}
+    orders = ask("rebalance", data=MARKET, account=account).orders.orders
+    counts = [count for order in orders for count in (order.shares, order.shares_after)]
+    assert counts == [round(count, 1) for count in counts]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_any_weights_give_whole_shares_that_the_cash_pays_for(data, seed):
     rng = np.random.default_rng(seed)
