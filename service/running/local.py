@@ -12,6 +12,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import orjson
+from pydantic import PositiveInt, ValidationError
+from pydantic_settings import BaseSettings
 from threadpoolctl import ThreadpoolController
 
 from api_schemas.datasets import Dataset, DatasetList
@@ -21,10 +23,11 @@ from service.computing import pipeline
 from service.computing.context import Context
 from service.computing.errors import Refusal, field_refusal, invalid_request
 from service.computing.files import read_holdings
+from service.computing.limits import Limits
 from service.computing.table import RiskModel, Stored
 from service.computing.uploads import describe, read_upload
 from service.computing.validation import validate
-from service.serving.settings import Settings
+from service.serving.settings import PREFIX, Settings
 from service.serving.storage.dataset_records import decode, encode
 
 Progress = Callable[[float], None]
@@ -33,12 +36,33 @@ Progress = Callable[[float], None]
 _TURN = threading.RLock()
 
 
+class LocalSettings(BaseSettings, Limits):
+    """The server's settings that bear on computing. Its keys and its store are not read."""
+
+    model_config = Settings.model_config
+
+    blas_threads: PositiveInt = Settings.model_fields["blas_threads"].default
+
+
+def read_settings() -> LocalSettings:
+    try:
+        return LocalSettings()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        variable = f"{PREFIX}{fault['loc'][0]}".upper()
+        raise Refusal("invalid_request", f"{variable}: {fault['msg']}.") from None
+
+
 class LocalService:
     """Has the server's limits on size, and none on time. Nothing is stored beyond the object."""
 
     def __init__(self) -> None:
-        self._settings = Settings()
         self._datasets: dict[str, tuple[Dataset, Stored]] = {}
+
+    @functools.cached_property
+    def _settings(self) -> LocalSettings:
+        """Read at the first call, so that a faulty variable is refused as any other input is."""
+        return read_settings()
 
     def reply(
         self, method: str, path: Sequence[str], query: Mapping[str, str], body: bytes, progress: Progress

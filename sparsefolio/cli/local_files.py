@@ -12,11 +12,11 @@ from sparsefolio.errors import error_for, warn
 
 if TYPE_CHECKING:
     from service.computing import errors, files
-    from service.serving import settings
+    from service.running import local
 else:
     errors = own_packages.load("service.computing.errors")
     files = own_packages.load("service.computing.files")
-    settings = own_packages.load("service.serving.settings")
+    local = own_packages.load("service.running.local")
 
 
 @contextmanager
@@ -32,20 +32,22 @@ def read_holdings_file(
     path: Path, hints: HoldingsHints, known: Collection[str], reword: Callable[[str], str]
 ) -> Holdings:
     with _reworded(reword):
-        return files.read_holdings(path.read_bytes(), hints, settings.Settings(), known)
+        return files.read_holdings(path.read_bytes(), hints, local.read_settings(), known)
 
 
 def read_scenario_file(
     path: Path, hints: ReadHints, exposure: str, probabilities: str | None
 ) -> files.Scenarios:
     with _reworded(lambda detail: f"{path}: {detail}"):
-        found = files.read_scenarios(path.read_bytes(), hints, settings.Settings(), [exposure], probabilities)
+        found = files.read_scenarios(
+            path.read_bytes(), hints, local.read_settings(), [exposure], probabilities
+        )
     warn(found.warnings)
     return found
 
 
 def read_column_file(path: Path) -> dict[str, float]:
     with _reworded(lambda detail: f"{path}: {detail}"):
-        values, warnings = files.read_by_asset(path.read_bytes(), settings.Settings())
+        values, warnings = files.read_by_asset(path.read_bytes(), local.read_settings())
     warn(warnings)
     return values

@@ -55,6 +55,16 @@ def test_a_dataset_has_the_servers_id_and_lasts_until_the_client_closes(remote, 
         client.optimize(dataset)
 
 
+def test_it_has_the_servers_limits_and_ignores_its_other_settings(returns, monkeypatch):
+    monkeypatch.setenv("SPARSEFOLIO_API_KEYS_FILE", "only/the/server/has/this")
+    monkeypatch.setenv("SPARSEFOLIO_MAX_ASSETS", "3")
+    with pytest.raises(sparsefolio.TooLarge):
+        LocalClient().optimize(returns)
+    monkeypatch.setenv("SPARSEFOLIO_MAX_ASSETS", "many")
+    with pytest.raises(sparsefolio.InvalidRequest, match="SPARSEFOLIO_MAX_ASSETS"):
+        LocalClient().optimize(returns)
+
+
 def test_map_gives_answers_and_errors_in_order(client, returns):
     caps, shares = (0.25, 0.1, float("nan")), []
     requests = [{"data": returns, "constraints": {"max_weight": cap}} for cap in caps]
