@@ -31,6 +31,7 @@ except ModuleNotFoundError as error:
 __all__ = ["IndexClone", "SparsePortfolio"]
 
 _CONSTRAINTS = ("long_only", "min_weight", "max_weight", "max_holdings", "min_position")
+_LEAST_PRICE = 0.5  # as `fit` judges it
 
 
 def _given(**fields: Any) -> dict[str, Any]:
@@ -38,9 +39,15 @@ def _given(**fields: Any) -> dict[str, Any]:
 
 
 def _joined(flat: Mapping[str, Any], more: Mapping[str, Any] | None, where: str) -> dict[str, Any]:
-    for name in flat.keys() & (more or {}).keys():
-        raise InvalidRequest(f"{name} is given twice: by a parameter, and in {where}.")
-    return {**flat, **(more or {})}
+    """`more` may add fields to an object that the parameters began, but overrules none."""
+    joined = dict(flat)
+    for name, value in (more or {}).items():
+        if isinstance(flat.get(name), Mapping) and isinstance(value, Mapping) and where == "options":
+            value = _joined(flat[name], value, f"options[{name!r}]")
+        elif name in flat:
+            raise InvalidRequest(f"{name} is given twice: by a parameter, and in {where}.")
+        joined[name] = value
+    return joined
 
 
 # scikit-learn wants a constructor that names each parameter and only stores it, as a dataclass's does.
@@ -107,6 +114,8 @@ class _Portfolio(BaseEstimator):  # type: ignore[misc]
             asset = repr(frame.columns[columns[column]]) if frame.columns else f"column {columns[column]}"
             period = frame.rows[row] if frame.rows else row
             raise InvalidData(f"X has no return in row {period} for {asset}, which is held.")
+        if len(returns) > 1 and (returns.min(axis=0) > _LEAST_PRICE).any():
+            raise InvalidData(f"X looks like prices: a column never falls to {_LEAST_PRICE}. Give returns.")
         earned: Array = returns @ self.weights_[held] + self.risk_free * (1 - self.weights_.sum())
         return earned
 
@@ -116,8 +125,9 @@ class SparsePortfolio(_Portfolio):
     """`optimize` on `X`, the assets' returns with a row for each period.
 
     Parameters are the API's fields of the same names, with its defaults. `covariance` names the estimator.
-    `constraints` takes further constraints, and `options` any other keyword of `optimize`. With `url`, a
-    server computes. After `fit`, `weights_` is in the order of the columns, and `result_` is the answer.
+    `constraints` takes further constraints, and `options` any other keyword of `optimize`, or more fields of
+    the objective or penalty. With `url`, a server computes. After `fit`, `weights_` is in the order of the
+    columns, and `result_` is the answer.
     """
 
     objective: str = "min_variance"
@@ -151,7 +161,7 @@ class IndexClone(RegressorMixin, _Portfolio):  # type: ignore[misc]
         """A series is aligned by date, and an array by position."""
         if y is None or isinstance(y, str):
             raise InvalidRequest("y must be the benchmark's returns.")
-        return self._fit("track", X, benchmark=y, loss=self.loss)
+        return self._fit("track", X, benchmark=y, loss={"type": self.loss})
 
     def score(self, X: Matrix, y: Vector, sample_weight: Vector | None = None) -> float:  # noqa: N803
         """R squared: 1 less the squared tracking differences over the benchmark's squared deviations."""

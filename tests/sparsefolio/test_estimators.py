@@ -61,6 +61,8 @@ def test_columns_go_by_name_and_a_benchmark_by_date(returns):
         model.predict(returns.drop(columns="B"))
     with pytest.raises(InvalidData, match="3 columns"):
         model.predict(np.zeros((5, 3)))
+    with pytest.raises(InvalidData, match="like prices"):
+        model.score(100 * (1 + returns).cumprod(), backwards)
     returns.loc["2024-01-03", ["NA", "A"]] = np.nan
     with pytest.raises(InvalidData, match="2024-01-03 for 'A'"):
         model.predict(returns)
@@ -75,12 +77,22 @@ def test_cash_earns_the_risk_free_rate_and_a_server_can_compute(returns, folder,
     assert model.score(returns) == pytest.approx((expected.mean() - 1e-4) / expected.std())
 
 
+def test_options_add_fields_to_the_objective_and_the_penalty(returns):
+    more = {"objective": {"threshold": 0.002}, "penalty": {"weights": {"A": 5, "*": 1}}}
+    model = SparsePortfolio(objective="min_semivariance", penalty="lasso", strength=1e-5, options=more)
+    weights = model.fit(returns).weights_
+    shortfalls = np.minimum(returns @ weights - 0.002, 0)
+    expected = np.mean(shortfalls**2) / 2 + 1e-5 * np.abs(weights) @ [1, 1, 5, 1]
+    assert model.result_.objective == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("parameters", "cause"),
     [
         ({"strength": 1e-5}, "needs a penalty"),
         ({"penalty": "slop"}, "slope"),
         ({"max_weight": 0.5, "constraints": {"max_weight": 0.4}}, "given twice"),
+        ({"penalty": "ridge", "strength": 1, "options": {"penalty": {"strength": 2}}}, "given twice"),
         ({"risk_free": 0.03, "options": {"rates": "annual"}}, "per period"),
     ],
 )
