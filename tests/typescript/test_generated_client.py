@@ -1,6 +1,7 @@
 """A TypeScript client, generated from the OpenAPI document with the generator's default options."""
 
 import json
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -14,7 +15,9 @@ HERE = Path(__file__).parent
 TOOLS = HERE / "node_modules"
 
 
-@pytest.mark.skipif(not TOOLS.is_dir(), reason="run npm install in tests/typescript")
+@pytest.mark.skipif(
+    not (TOOLS.is_dir() or os.environ.get("CI")), reason="run npm install --prefix tests/typescript"
+)
 def test_it_compiles_strictly_with_every_example_and_calls_a_server(tmp_path):
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
@@ -38,4 +41,5 @@ def test_it_compiles_strictly_with_every_example_and_calls_a_server(tmp_path):
         options = "--strict --skipLibCheck --target es2022 --module nodenext"
         run(TOOLS / ".bin/tsc", *options.split(), "calls.ts", "examples.ts")
         printed = run("node", "calls.js", server.url)
-    assert json.loads(printed) == {"weight": 1, "shares": [-75, 75], "code": "infeasible"}
+    ticket = 'side,asset,shares,price,value\nsell,"B",75,10,750\nbuy,"A",75,10,750\n'
+    assert json.loads(printed) == {"weight": 1, "shares": [-75, 75], "code": "infeasible", "ticket": ticket}

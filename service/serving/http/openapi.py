@@ -11,7 +11,7 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from api_schemas.errors import STATUS_OF_CODE, ProblemDetails
 from api_schemas.holdings import Holdings
-from service.serving.http.replies import HTML, JSON, PROBLEM_JSON
+from service.serving.http.replies import CSV, HTML, JSON, PROBLEM_JSON
 
 if TYPE_CHECKING:
     from service.computing.kinds import Kind
@@ -85,7 +85,7 @@ def document(app: FastAPI, kinds: Mapping[str, "Kind"], needs_key: bool) -> Json
     _keep_request_fields_optional(schemas)
     spec["components"] = {"schemas": schemas}
     _add_examples(spec["paths"], kinds)
-    _add_reports(spec["paths"], kinds)
+    _add_text_forms(spec["paths"], kinds)
     for path, operations in spec["paths"].items():
         for operation in operations.values():
             # FastAPI assumes its own validation errors wherever there is a parameter.
@@ -122,13 +122,16 @@ def _keep_request_fields_optional(schemas: Json) -> None:
                     field["description"] = f"{said} Default: `{json.dumps(default)}`.".lstrip()
 
 
-def _add_reports(paths: Json, kinds: Mapping[str, "Kind"]) -> None:
-    page = {"type": "string", "description": "With `Accept: text/html`: the answer as a page with charts."}
-    for operation in (
-        paths["/v1/jobs/{id}/result"]["get"],
-        *(paths[f"/v1/{name}"]["post"] for name in kinds),
+def _add_text_forms(paths: Json, kinds: Mapping[str, "Kind"]) -> None:
+    job_result = paths["/v1/jobs/{id}/result"]["get"]
+    calls = {name: paths[f"/v1/{name}"]["post"] for name in kinds}
+    for media, names, what in (
+        (HTML, calls, "the answer as a page with charts"),
+        (CSV, calls.keys() & {"rebalance"}, "a rebalance's order ticket, sales first"),
     ):
-        operation["responses"]["200"]["content"][HTML] = {"schema": page}
+        schema = {"type": "string", "description": f"With `Accept: {media}`: {what}."}
+        for operation in (job_result, *(calls[name] for name in names)):
+            operation["responses"]["200"]["content"][media] = {"schema": schema}
 
 
 def _add_examples(paths: Json, kinds: Mapping[str, "Kind"]) -> None:

@@ -47,6 +47,16 @@ def test_every_reference_resolves_and_every_field_is_described(spec):
     assert all("description" in node for node in nodes(spec["paths"]) if "in" in node and "name" in node)
 
 
+def test_the_order_ticket_is_declared_where_it_is_sent(spec):
+    offering = {
+        path
+        for path, operations in spec["paths"].items()
+        for operation in operations.values()
+        if "text/csv" in operation["responses"].get("200", {}).get("content", {})
+    }
+    assert offering == {"/v1/rebalance", "/v1/jobs/{id}/result"}
+
+
 def test_every_example_runs(server, spec):
     posts = {path: operations["post"] for path, operations in spec["paths"].items() if "post" in operations}
     assert len(posts) == len(KINDS) + 4
