@@ -74,7 +74,7 @@ def portfolio_facts(result: PortfolioAnswer) -> Facts:
 
 
 def _quality(gap: float | None) -> str | None:
-    if gap is None:
+    if gap is None or gap >= 1:  # as from a bound of zero, which tells a reader nothing
         return None
     return (
         "the best possible"

@@ -26,6 +26,7 @@ _PHRASES = {
         "objective.risk_aversion": "risk aversion {}",
         "objective.relative": "risk measured against the benchmark",
         "loss.type": "{} loss",
+        "points": "{} points",
     },
     "Penalty": {"penalty.strength": "strength {}", "tuning.type": "tuning: {}"},
     "Limits": {
@@ -76,6 +77,7 @@ _PHRASES = {
         "benchmark_weights": "benchmark weights: {share}",
         "window": "fitted on {} rows",
         "step": "rebalanced every {} rows",
+        "schedule": "rebalanced at each {}",
         "exposure": "the book's profit and loss: {}",
         "holdout": "the last {share} also held out",
         "estimator.covariance": "covariance: {}",

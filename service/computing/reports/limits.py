@@ -97,8 +97,11 @@ def binding_panels(answer: PortfolioAnswer, unit: Unit = PERCENT) -> Iterator[Pa
         note = "A shadow price is the change in the objective for each unit that the limit is raised."
         headings = ["Constraint", "State", "Assets at the limit", "Limit", "Shadow price"]
         yield Table("Constraints that bind", note, headings, rows, text_columns=3)
-    prices = {_name(b): b.shadow_price for b in answer.binding if b.shadow_price and b.constraint != "budget"}
-    if names := extremes(prices):
-        series = [Series("Shadow price", [prices[name] for name in names], SLATE)]
+    priced = [bound for bound in answer.binding if bound.constraint != "budget"]
+    sizes = {_name(bound): abs(bound.shadow_price or 0) for bound in priced}
+    if names := extremes(sizes):
+        series = [Series("Size of the shadow price", [sizes[name] for name in names], SLATE)]
+        figure = charts.bars(names, series, series[0].name, AMOUNT)
+        figure["layout"]["xaxis"]["showticklabels"] = False  # too long for a phone; each bar has its figure
         note = "The longer the bar, the more the objective gains if that limit is eased."
-        yield Chart("What the constraints cost", note, charts.bars(names, series, "Shadow price", AMOUNT))
+        yield Chart("What the constraints cost", note, figure)

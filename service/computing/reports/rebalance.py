@@ -92,7 +92,7 @@ def _ticket(orders: Orders) -> Table:
             "Buy" if order.shares > 0 else "Sell",
             order.asset,
             exact(abs(order.shares)),
-            exact(order.price),
+            decimal(order.price) if order.price == round(order.price, 2) else exact(order.price),
             decimal(abs(order.value)),
         ]
         for order in sales_first(orders.orders)

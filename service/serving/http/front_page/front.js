@@ -8,6 +8,7 @@ const server = new URL(".", location).href.slice(0, -1);
 const $ = (id) => document.getElementById(id);
 const fields = $("problem").elements;
 const filled = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
+const percent = (value) => (value === null ? "missing" : `${(100 * value).toFixed(2)}%`);
 const running = {};
 let file, dataset, holdingsFile, holdings, keyOfDataset;
 
@@ -133,7 +134,6 @@ function showReading() {
 }
 
 function showPreview({ assets, dates, returns }) {
-  const percent = (value) => (value === null ? "missing" : `${(100 * value).toFixed(2)}%`);
   const last = [...returns.keys()].slice(-3);
   $("preview").replaceChildren(
     element("caption", "The last returns of the first assets"),
@@ -175,7 +175,8 @@ function showHoldings() {
   if (!hasQuantities(holdings)) warnings.push("Orders need a quantity for every position. This file gives trades as weights.");
   $("holdings-warnings").replaceChildren(...warnings.map((message) => element("li", message)));
   const parts = Object.entries({ shares, price: prices, weight: weights }).filter(([, values]) => Object.keys(values ?? {}).length);
-  const cell = (values, name) => (Object.hasOwn(values, name) ? Number(values[name].toPrecision(8)) : "");
+  const written = (values, value) => (values === weights ? percent(value) : Number(value.toPrecision(12)));
+  const cell = (values, name) => (Object.hasOwn(values, name) ? written(values, values[name]) : "");
   $("holdings-preview").replaceChildren(
     element("caption", "The first positions"),
     row("th", "", parts.map(([heading]) => heading)),
