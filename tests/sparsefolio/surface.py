@@ -1,6 +1,6 @@
 """The public surface of the SDK and the command line, as one promise a line.
 
-`python -m tests.sparsefolio.surface` adds new promises to surface.txt. It never removes a broken one.
+`python -m tests.sparsefolio.surface` adds new promises to surface.txt. It never removes one.
 """
 
 import inspect
@@ -102,5 +102,4 @@ def _requirements(promises):
 
 
 if __name__ == "__main__":
-    now = current()
-    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(now.union(broken(promised(), now)))))
+    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(current() | promised())))
