@@ -28,19 +28,25 @@ def server(tmp_path_factory):
 def test_the_readmes_examples_give_what_it_says(server, tmp_path):
     simulate.main(tmp_path)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    environment = os.environ | {"SPARSEFOLIO_URL": server.url, "PATH": path, "no_proxy": "*"}
+    environment = os.environ | {"PATH": path, "no_proxy": "*"}
 
     def run(*command):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
 
-    curl, command = blocks("README.md", "sh")
+    command, curl = blocks("README.md", "sh")
     answer = json.loads(run("sh", "-c", curl.replace("localhost:8000", server.url)))
     weights = answer["weights"]
     assert answer["status"] == "optimal"
     assert weights["A"] == weights["B"] > weights["C"] > weights["D"] == 0
-    last_asset = (tmp_path / "prices.csv").read_text().split("\n")[0].split(",")[-1]
-    assert last_asset in run(sys.executable, "-c", *blocks("README.md", "python"))
+    printed = run(sys.executable, "-W", "error", "-c", *blocks("README.md", "python"))
+    assert "Holdings: 6 of 20" in printed
+    assert 'sell,"BANK1",400,' in printed
     assert "optimal" in run("sh", "-c", command)
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text(), re.M)
+    assert sorted(ROOT / page for page in listed) == PAGES[1:]
 
 
 def test_the_api_pages_rebalance_runs(server):

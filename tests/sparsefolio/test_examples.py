@@ -63,7 +63,10 @@ def test_the_tutorial_runs_without_a_server_or_a_warning_and_says_what_happens(t
     assert names["trades"].orders.cash_left >= 0
 
 
-@pytest.mark.parametrize(("page", "language"), [("files.md", "sh"), ("sdk.md", "python"), ("sdk.md", "sh")])
+@pytest.mark.parametrize(
+    ("page", "language"),
+    [("files.md", "sh"), ("reports.md", "python"), ("sdk.md", "python"), ("sdk.md", "sh")],
+)
 def test_the_manuals_examples_run(folder, page, language):
     blocks = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.S | re.M)
     assert blocks

@@ -105,8 +105,8 @@ def test_names_stay_text_and_survive_the_round_trip(folder, returns):
     assert "[bold]@x" in printed
     assert "\x1b" not in printed
     written = (folder / "out.csv").read_text()
-    assert [row[0] for row in csv.reader(written.splitlines())][1:] == ["'=1+1", names[1], "'-A", names[3]]
-    assert f'"{names[1]}"' in written
+    escaped = ["'=1+1", "[bold]@x;'=2", "'-A", names[3]]
+    assert [row[0] for row in csv.reader(written.splitlines())][1:] == escaped
     assert answer("rebalance odd.csv --current out.csv --cost 0.01")["turnover"] == pytest.approx(
         0, abs=1e-12
     )
