@@ -1,13 +1,13 @@
 """The requests for one portfolio, and for estimates."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
 
 from api_schemas.base import RequestModel
 from api_schemas.constraints import Constraints, HedgeConstraints
 from api_schemas.data import Data, Estimator, Scenarios
-from api_schemas.objectives import Loss, Objective
+from api_schemas.objectives import Loss, Objective, TargetWeights
 from api_schemas.penalties import Penalty
 from api_schemas.shapes import PerAsset
 from api_schemas.tuning import Tuning
@@ -124,6 +124,14 @@ class MarketRequest(PortfolioRequest):
     """An index as weights, 0 where not given. With no objective, it is tracked."""
     black_litterman: BlackLitterman | None = None
     """Views, blended with a prior into the mean."""
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if self.data is None and not isinstance(getattr(self, "objective", None), TargetWeights):
+            raise ValidationError.from_exception_data(
+                type(self).__name__, [{"type": "missing", "loc": ("data",), "input": None}]
+            )
+        return self
 
 
 class OptimizeRequest(MarketRequest):

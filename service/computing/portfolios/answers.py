@@ -88,7 +88,7 @@ def _notices(formulation: Formulation, fit: Fit) -> Iterator[Notice]:
 
 
 def baseline_adjusted(formulation: Formulation, fit: Fit) -> Iterator[Notice]:
-    if isinstance(fit.goal, Nearest) and not np.array_equal(fit.solution.weights, fit.goal.target):
+    if isinstance(fit.goal, Nearest) and _differ(fit.solution.weights, fit.goal.target):
         message = (
             "Constraints, costs or the penalty keep the weights from the exact baseline; these are the "
             "nearest to it."
@@ -105,6 +105,11 @@ def baseline_adjusted(formulation: Formulation, fit: Fit) -> Iterator[Notice]:
             names = universe.named(universe.spread(shorted.astype(float)) > 0)
             message += f" They are short in {names}, unlike the baseline; constraints.long_only forbids that."
         yield Notice(code="baseline_adjusted", message=message)
+
+
+def _differ(weights: Vector, target: Vector) -> bool:
+    """By more than rounding, which is all that even costs on a purchase from cash leave."""
+    return bool(np.abs(weights - target).max() > 1e-12 * np.abs(target).sum())
 
 
 def _groups(formulation: Formulation, weights: Vector) -> list[Group]:

@@ -23,6 +23,7 @@ from service.computing.portfolios.market import (
     ScenarioMarket,
     load_market,
     load_scenarios,
+    without_history,
 )
 from service.computing.portfolios.outlooks import MarketOutlook, Outlook, ScenarioOutlook
 from service.computing.portfolios.risk_models import GivenMarket
@@ -48,7 +49,7 @@ class Kind(Protocol):
 
 class Optimize:
     def market(self, request: OptimizeRequest, context: Context) -> AssetMarket:
-        return _market(request, context) if request.data else _named_by(request.objective, None, context)
+        return _market(request, context) if request.data else _named_by(request, None, context)
 
     def setting(self, request: OptimizeRequest, market: AssetMarket, context: Context) -> Setting:
         outlook = MarketOutlook(request, market)
@@ -72,9 +73,7 @@ class Rebalance:
     def market(self, request: RebalanceRequest, context: Context) -> AssetMarket:
         if request.data:
             return _market(request, context, frozen_assets(request))
-        return _named_by(
-            request.objective, request.account.shares if request.account else request.current, context
-        )
+        return _named_by(request, request.account.shares if request.account else request.current, context)
 
     def setting(self, request: RebalanceRequest, market: AssetMarket, context: Context) -> Setting:
         outlook = MarketOutlook(request, market)
@@ -111,27 +110,24 @@ def kind_of(request: PortfolioRequest) -> Kind:
 
 
 def _market(request: MarketRequest, context: Context, frozen: dict[str, bool] | None = None) -> AssetMarket:
-    if not request.data:
-        raise invalid_request("data", "data: this field is required.")
+    assert request.data
     return load_market(
         request.data, request.estimator, request.benchmark, context, request.periods_per_year, frozen
     )
 
 
-def _named_by(objective: objectives.Objective | None, held: object, context: Context) -> GivenMarket:
+def _named_by(request: OptimizeRequest | RebalanceRequest, held: object, context: Context) -> GivenMarket:
     """With no data, the assets are those that the target weights and the holdings name."""
-    if not isinstance(objective, objectives.TargetWeights):
-        raise invalid_request("data", "data: this field is required.")
-    given = objective.weights, held
+    assert isinstance(request.objective, objectives.TargetWeights)
+    given = request.objective.weights, held
     names = [name for each in given if isinstance(each, dict) for name in each if name != "*"]
     count = len(set(names)) or max((len(each) for each in given if isinstance(each, list)), default=0)
     if not count or (names and any(isinstance(each, list) for each in given)):
         raise invalid_request(
             "objective.weights", "With no data, give objective.weights and the holdings by name."
         )
-    return GivenMarket(
-        Universe.of(asset_names(list(dict.fromkeys(names)) or None, count, context.limits)), None
-    )
+    universe = Universe.of(asset_names(list(dict.fromkeys(names)) or None, count, context.limits))
+    return without_history(GivenMarket(universe, None), request.estimator, request.benchmark)
 
 
 def _aim(

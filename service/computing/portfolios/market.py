@@ -139,6 +139,14 @@ def load_market(
         return _observed_market(
             stored, data, estimator or _DEFAULT_ESTIMATOR, benchmark, year, frozen, context
         )
+    market = without_history(market, estimator, benchmark)
+    return market.with_idle(tuple(name for name, is_held in frozen.items() if is_held))
+
+
+def without_history(
+    market: GivenMarket, estimator: Estimator | None, benchmark: Benchmark | None
+) -> GivenMarket:
+    """Refuses, or warns of, the fields that only a history can serve."""
     if benchmark is not None:
         raise invalid_request(
             "data",
@@ -148,7 +156,7 @@ def load_market(
     if estimator is not None:
         inert = Notice(code="option_inert", message="estimator has no effect, as the data is not a history.")
         market = replace(market, warnings=(*market.warnings, inert))
-    return market.with_idle(tuple(name for name, is_held in frozen.items() if is_held))
+    return market
 
 
 def _observed_market(

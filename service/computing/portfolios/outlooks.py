@@ -194,7 +194,7 @@ class MarketOutlook(Outlook):
         if not (history := self.market.history):
             raise invalid_request(
                 "data",
-                f"{field} is measured on scenarios, which a covariance does not have: send data.returns, "
+                f"{field} is measured on scenarios, which only a history has: send data.returns, "
                 "data.prices or a dataset of either.",
             )
         if history.has_gaps:

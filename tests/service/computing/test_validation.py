@@ -1,7 +1,8 @@
 import pytest
 
 from api_schemas.backtests import BacktestRequest
-from api_schemas.requests import EstimateRequest, OptimizeRequest, TrackRequest
+from api_schemas.requests import EstimateRequest, OptimizeRequest, RebalanceRequest, TrackRequest
+from api_schemas.studies import FrontierRequest, PathRequest
 from service.computing.errors import Refusal
 from service.computing.validation import validate
 from tests.asking import refused_post
@@ -66,6 +67,21 @@ def test_a_misspelling_comes_before_the_missing_field_that_it_explains():
         refusal({"dta": DATA}, EstimateRequest).detail
         == "dta: unknown field; did you mean data? data: this field is required."
     )
+
+
+@pytest.mark.parametrize(
+    ("model", "document", "loc"),
+    [
+        (OptimizeRequest, {}, ["data"]),
+        (TrackRequest, {"benchmark": "INDEX", "data": None}, ["data"]),
+        (RebalanceRequest, {"current": {}, "objective": {"type": "equal_weight"}}, ["data"]),
+        (FrontierRequest, {}, ["data"]),
+        (PathRequest, {"kind": "optimize", "request": {}}, ["request", "data"]),
+    ],
+)
+def test_missing_data_is_found_before_a_job_is_accepted(model, document, loc):
+    (error,) = refusal(document, model).errors
+    assert (error.loc, error.message) == (loc, "this field is required")
 
 
 def test_a_flood_of_faults_gives_a_short_reply():

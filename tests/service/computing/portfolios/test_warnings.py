@@ -163,6 +163,18 @@ def test_targets_that_add_up_to_too_much_name_the_short_that_follows():
     assert "short in D" in told(ask("rebalance", current={"D": 1}, objective=objective), "baseline_adjusted")
 
 
+def test_a_baseline_that_is_bought_from_cash_at_even_costs_is_not_adjusted(data):
+    request = {"data": data, "objective": {"type": "risk_parity"}, "constraints": {"long_only": True}}
+    bought = ask("rebalance", **request, current={}, costs={"buy": 0.001})
+    assert bought.weights == pytest.approx(ask("optimize", **request).weights, abs=1e-14)
+    assert codes(bought) == []
+
+
+def test_an_estimator_has_no_effect_without_data():
+    objective = {"type": "target_weights", "weights": {"A": 0.5, "B": 0.5}}
+    assert "estimator" in told(ask("optimize", objective=objective, estimator={}), "option_inert")
+
+
 def test_holdings_that_are_best_already_need_no_warning(data):
     best = ask("optimize", data=data).weights
     assert codes(ask("rebalance", data=data, current=best, costs={"buy": 0.001})) == []
