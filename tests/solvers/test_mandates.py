@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.mandates import Mandate, desk, typical
+from benchmarks.mandates import Mandate, desk, drawn, typical
 from benchmarks.markets import factor_model, invested, simulated
 from solvers.engine import solve, stages
 from solvers.engine.certificate import certify
@@ -50,6 +50,13 @@ def test_a_desks_problem_takes_few_steps_and_agrees_with_cvxpy(name):
     verdict = judge(problem)
     assert (verdict.outcome, verdict.fault, verdict.confirmed) == ("certified", None, True)
     assert solve(problem).iterations <= 30
+
+
+def test_a_gross_limit_far_from_the_holdings_takes_few_steps():
+    problem = drawn(1087).problem()  # nearly linear, 130/30, 6,495 assets
+    solution = solve(problem)
+    assert np.abs(solution.weights).sum() == pytest.approx(1.6)
+    assert solution.iterations <= 60
 
 
 def test_the_interior_point_method_proves_infeasibility_by_itself(monkeypatch):

@@ -10,6 +10,8 @@ from solvers.engine.interior.program import Program
 _PUSH = 0.05  # the barrier's first force, in average forces; more adds steps, and less makes them short
 _ROW_REACH = 0.1  # of the portfolio's size
 _SUM_REACH = 2  # in average weights: a limit on a sum nearly always binds, so it starts near its end
+_HALVINGS = 5
+_PRICE_SHARE = 0.7  # of a sum's estimated price, which overlooks that other limits hold pieces back too
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,24 @@ def starting_point(program: Program, weights: Vector) -> Start:
         program.costs + program.curvature * filled + forces.take(pieces.owner, mode="clip")
     ) * is_asset
     gradient -= is_asset * (gradient.sum() / max(np.count_nonzero(is_asset), 1))
+    for place, limit in enumerate(problem.sum_limits.values()):
+        slopes = program.slopes[place] * is_asset
+        room = limit.most - program.constants[place] - slopes.dot(filled)
+        gradient += _PRICE_SHARE * _price(program, gradient, filled, slopes, room) * program.slopes[place]
     return Start(positions, reaches, gap or 1.0, gradient, gross)
+
+
+def _price(program: Program, gradient: Vector, filled: Vector, slopes: Vector, room: float) -> float:
+    """Of a limit on a sum, if each piece went its own way. Far too low a price makes the steps tiny."""
+    counted = slopes.nonzero()[0]
+    gradient, slopes, mobility = gradient[counted], slopes[counted], 1 / (program.curvature[counted] + 1e-150)
+    least, most = ((ends - filled)[counted] for ends in (program.pieces.left, program.pieces.right))
+    low, high = 0.0, float(np.abs(gradient).max(initial=0))
+    for _ in range(_HALVINGS):
+        price = (low + high) / 2
+        moves = np.minimum(np.maximum((gradient + price * slopes) * -mobility, least), most)
+        low, high = (price, high) if slopes.dot(moves) > room else (low, price)
+    return low
 
 
 def _gross(program: Program, weights: Vector) -> float:
