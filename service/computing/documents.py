@@ -101,9 +101,10 @@ def _too_deep(limits: Limits) -> Refusal:
     )
 
 
-def body_too_large(limits: Limits) -> Refusal:
+def body_too_large(limits: Limits, is_file: bool = False) -> Refusal:
+    advice = "Send only the table that is needed" if is_file else "Send matrices as base64"
     return Refusal(
         "too_large",
         f"The body, once decompressed, may hold {limits.max_body_bytes:,} bytes at most "
-        "(SPARSEFOLIO_MAX_BODY_BYTES). Send matrices as base64, or send less at a time.",
+        f"(SPARSEFOLIO_MAX_BODY_BYTES). {advice}, or send less at a time.",
     )

@@ -23,19 +23,20 @@ class Bodies:
         self.limits = settings
         self.budget = Budget(settings.max_buffered_bytes, settings.key_share, settings.max_body_bytes)
 
-    def read(self, request: Request) -> "Body":
+    def read(self, request: Request, is_file: bool = False) -> "Body":
         """Use as `async with`: the memory counts as taken until the block ends."""
-        return Body(self, request)
+        return Body(self, request, is_file)
 
 
 class Body:
     """Kept in the pieces it came in and hashed as they come, so that no step holds up the event loop."""
 
-    def __init__(self, bodies: Bodies, request: Request) -> None:
+    def __init__(self, bodies: Bodies, request: Request, is_file: bool) -> None:
         self.pieces: list[bytes] = []
         self.sha256 = hashlib.sha256()
         self._bodies = bodies
         self._request = request
+        self._is_file = is_file
         self._owner = request.scope["owner"]
         self._size = 0
         self._inflater = zlib.decompressobj(_GZIP) if _is_gzipped(request) else None
@@ -72,7 +73,7 @@ class Body:
             piece, more = message.get("body", b""), message.get("more_body", False)
             received += len(piece)
             if received > self._bodies.limits.max_body_bytes:
-                raise body_too_large(self._bodies.limits)
+                raise body_too_large(self._bodies.limits, self._is_file)
             if self._inflater:
                 await self._inflate(piece)
             else:
@@ -104,7 +105,7 @@ class Body:
 
     def _check_room(self, more: int) -> None:
         if self._size + more > self._bodies.limits.max_body_bytes:
-            raise body_too_large(self._bodies.limits)
+            raise body_too_large(self._bodies.limits, self._is_file)
         if more and not self._bodies.budget.fits(self._owner, more):
             raise Refusal("overloaded", "Too many large requests are in progress. Try again shortly.")
 

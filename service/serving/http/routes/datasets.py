@@ -45,11 +45,11 @@ def _file(example: str) -> dict[str, Any]:
 async def _read_file(request: Request, task_name: str, hints: ReadHints | HoldingsHints) -> Response:
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise invalid_request(
-            "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @prices.csv"
+            "Content-Type", "Send the file's bytes as the body, not as a form: curl --data-binary @FILE"
         )
     resources = resources_of(request)
     task = task_for(request, task_name, hints=hints.model_dump())
-    async with resources.bodies.read(request) as body:
+    async with resources.bodies.read(request, is_file=True) as body:
         reading = resources.clerks.run(task, body.pieces, resources.settings.upload_seconds)
         return respond(await while_connected(request, reading))
 

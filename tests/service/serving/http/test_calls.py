@@ -117,6 +117,13 @@ def test_a_large_body_is_refused_before_it_is_sent(server):
         assert line.recv(100).startswith(b"HTTP/1.1 413")
 
 
+@pytest.mark.parametrize("route", ["probe", "datasets", "holdings"])
+def test_base64_is_advised_for_a_large_request_but_not_for_a_file(server, route):
+    reply = server.client.post(f"/v1/{route}", content=b" " * (BODY_LIMIT + 1))
+    assert problem(reply) == (413, "too_large")
+    assert ("base64" in reply.text) == (route == "probe")
+
+
 def test_a_body_of_unstated_length_is_refused_at_the_limit(server):
     reply = server.client.post("/v1/probe", content=iter([b" " * BODY_LIMIT, b"{}"]))
     assert problem(reply) == (413, "too_large")
