@@ -69,7 +69,8 @@ def test_only_the_clashing_constraints_are_named_and_each_change_works(kind, fie
     assert problem.code == "infeasible"
     assert {conflict.constraint: conflict.suggested for conflict in problem.conflicts} == expected
     for conflict in problem.conflicts:
-        assert ask(kind, data=MARKET, **changed(fields, conflict)).status == "optimal"
+        status = "heuristic" if "max_holdings" in fields["constraints"] else "optimal"
+        assert ask(kind, data=MARKET, **changed(fields, conflict)).status == status
 
 
 def test_a_turnover_limit_that_is_too_tight_says_how_much_is_needed():
