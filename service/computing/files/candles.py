@@ -43,10 +43,13 @@ def candle_names(block: Block) -> list[str] | None:
     for order in _ORDERS:
         start, high, low, close = (numbers[:, order.index(name)] for name in _ORDERS[0])
         opens_in_range = ((low <= start) & (start <= high)) | np.isin(start, close)
+        is_narrow = (high - low).mean() <= _WIDEST_RANGE * np.abs(np.diff(close)).mean()
+        never_shuts = close.std() > 0 and np.isin(start, close).mean() > 0.8  # each open is a close
         if (
             ((low <= close) & (close <= high)).all()
             and opens_in_range.mean() >= 0.6
-            and 0 < (high - low).mean() <= _WIDEST_RANGE * np.abs(np.diff(close)).mean()
+            and (high > low).any()
+            and (is_narrow or (never_shuts and (start != close).mean() > 0.5))
         ):
             return [""] * first + list(order) + [""] * (len(cells) - first - 4)
     return None

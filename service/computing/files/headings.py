@@ -12,7 +12,7 @@ _ASSET_KEYS = ranks("history", "assets")
 _REMARKS = ranks("history", "remarks")
 _TOTALS = ranks("totals", "words") | ranks("totals", "phrases")
 _ROLES: dict[str, str] = {word: role for role in VOCABULARY["fields"] for word in ranks("fields", role)}
-_CLOSING = {*ranks("fields", "close"), *ranks("closes", "closing")}
+_CLOSING = set(ranks("fields", "close"))
 _ADJUSTED, _NEUTRAL = (set(ranks("closes", name)) for name in ("adjusted", "neutral"))
 
 

@@ -23,6 +23,7 @@ _SORT_OF = {phrase: sort for sort, phrases in _MEASURES.items() for phrase in ph
 _ENDING = re.compile(rf"(?:(?P<asset>.*?) )??(?P<phrase>{any_of(_SORT_OF)})")
 _BEGINNING = re.compile(rf"(?P<phrase>{any_of(_SORT_OF)}) (?P<asset>.*)")
 _YIELD = re.compile("|".join(VOCABULARY["yields"]["headings"]))
+_TERM = re.compile("|".join(VOCABULARY["yields"]["terms"]), re.IGNORECASE)
 
 
 def sample_numbers(block: Block, columns: list[int]) -> Array:
@@ -52,6 +53,8 @@ def _measure(heading: str) -> tuple[str, str, bool] | None:
     match = _ENDING.fullmatch(text) or _BEGINNING.fullmatch(text)
     if not match and re.search(r"\w\(\w\w\)$", heading):  # Datastream's `ALFA(MV)`
         match = _ENDING.fullmatch(spaced(heading))
+    if not match and _TERM.fullmatch(text):
+        return "terms", text, True
     if not match:
         return ("rates", text, True) if _YIELD.fullmatch(heading[:80]) else None
     if _SORT_OF[match["phrase"]] == "assets":
@@ -132,6 +135,10 @@ def measures_among(block: Block, names: list[str], columns: list[int], warnings:
     ):
         known = _known(series)
         size = float(np.median(known)) if len(known) else np.nan
+        if sort == "terms":  # as well a bond's price or index, which is then of the others' size
+            if (known > 0).all() and size < min(_LARGEST_YIELD, least_price / 4):
+                likely.add(column)
+            continue
         is_odd = size > _LARGEST_YIELD if sort == "rates" else sort != "ratios" and size < _LEAST_AMOUNT
         if is_odd or (known < 0).sum() > 0.1 * len(known):
             continue  # the prices or returns of a fund or a factor with such a name

@@ -35,6 +35,7 @@ _NUMBERINGS, _CUMULATIVE, _FILLERS = (
     ranks("scenarios", name) for name in ("numberings", "cumulative", "fillers")
 )
 _STATISTICS = (np.sum, np.mean, np.median, np.min, np.max)
+_DAY = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
 _MAX_SUMMARIES = 12
 _ROUNDED_SUM = 0.011  # how far from 1 probabilities add up when each is rounded, as thirds to 0.33 are
 
@@ -90,7 +91,7 @@ def read_scenarios(
 
     guessing = [name for name in columns if name not in wanted and hints.layout != "wide"]
     if left_out := [name for name in guessing if name != probabilities and _is_no_instrument(name, columns)]:
-        message = f"Left out, as counts or totals: {listed(left_out)}. To keep them, set layout=wide."
+        message = f"Left out, as labels or totals: {listed(left_out)}. To keep them, set layout=wide."
         warnings.append(Notice(code="columns_ignored", message=message))
     probabilities = probabilities or _find_probabilities({name: columns[name] for name in guessing}, warnings)
     chances = None if probabilities is None else _chances(probabilities, columns)
@@ -128,8 +129,10 @@ def _without_summaries(
         if _is_whole(last) and abs(others / last - 1) <= _ROUNDED_SUM:
             found.add(kept[-1])
     found |= _subtotals(labels, matrix, {*certain, *named})
-    if kept[-1] not in named and _summarises(matrix[kept[-1]], matrix[kept[:-1]], (np.sum,)):
-        found.add(kept[-1])
+    for end, rest in ((kept[-1], kept[:-1]), (kept[0], kept[1:])):
+        if end not in named and _summarises(matrix[end], matrix[rest], (np.sum,)):
+            found.add(end)
+            break
     if summaries := sorted(certain | found):
         where = ", ".join(f"row {rows[i] + 1} ({shown(labels[i])})" for i in summaries[:5])
         warnings.append(
@@ -197,6 +200,7 @@ def _is_no_instrument(name: str, columns: dict[str, Array]) -> bool:
     words = set(_words(name))
     if (
         _numbers_trials(cells)
+        or _are_days(cells)
         or names_total(name)
         or (words & set(_CUMULATIVE) and words & set(_PROBABILITIES))
     ):
@@ -211,6 +215,11 @@ def _numbers_trials(cells: Array) -> bool:
     if len(cells) > 3 and (cells[0] in (0, 1) or cells[0] > 1_000) and (np.diff(cells) == 1).all():
         return True
     return len(cells) > 4 and np.array_equal(np.sort(cells), np.arange(1, len(cells) + 1))
+
+
+def _are_days(cells: Array) -> bool:
+    """Historical scenarios may be named as 20081015 is."""
+    return len(set(cells)) > 3 and all(_DAY.fullmatch(f"{cell:.10g}") for cell in cells)
 
 
 def _adds_up(name: str, columns: dict[str, Array]) -> bool:

@@ -151,9 +151,12 @@ def refuse_shuffled(matrix: Array) -> None:
 
 
 def _is_triangle(matrix: Array) -> bool:
-    absent = np.isnan(matrix)
     above = ~np.tri(len(matrix), dtype=bool)
-    return np.array_equal(absent, above) or np.array_equal(absent, above.T)
+    return any(
+        np.array_equal(absent, half)
+        for absent in (np.isnan(matrix), matrix == 0)
+        for half in (above, above.T)
+    )
 
 
 def read_square(values: Values, hints: ReadHints, ignored: list[str], warnings: list[Notice]) -> Data:

@@ -176,10 +176,11 @@ def _assume(
 def _note_doubts(columns: Columns, unread: list[int], hints: HoldingsHints, warnings: list[Notice]) -> None:
     found, headings = columns.of, columns.headings
     if "weight" in found and not hints.weight_column:
-        rivals = [i for i in unread if i != found["weight"] and _is_rival(headings[i], columns)]
+        read = columns.heading(found["weight"])
+        rivals = [i for i in unread if columns.heading(i) != read and _is_rival(headings[i], columns)]
         if rivals:
             message = (
-                f"The weights are those in {shown(columns.heading(found['weight']))}, not in "
+                f"The weights are those in {shown(read)}, not in "
                 f"{listed(map(columns.heading, rivals))}. For another, set weight_column."
             )
             warnings.append(Notice(code="column_assumed", message=message))
@@ -192,18 +193,19 @@ def _note_doubts(columns: Columns, unread: list[int], hints: HoldingsHints, warn
 def _note_other_amounts(
     columns: Columns, unread: list[int], cells: list[list[str]], hints: HoldingsHints, warnings: list[Notice]
 ) -> None:
-    """A second column of shares or values may be another account's, or a part that is pledged."""
-    for role in ("shares", "value"):
+    """A second column of amounts may be another account's or list's, or a part that is pledged."""
+    for role in ("weight", "shares", "value"):
         if (read := columns.of.get(role)) is None or getattr(hints, f"{role}_column"):
             continue
         for column in unread:
             heading = columns.headings[column]
             is_apart = role == "shares" and not _HELD_APART.keys().isdisjoint(spaced(heading).split())
             differs = cells[column] != cells[read] and re.search("[1-9]", "".join(cells[column]))
-            if differs and (is_apart or heading == columns.headings[read]):
+            if differs and (is_apart or (heading and heading == columns.headings[read])):
                 message = (
                     f"Column {read + 1} ({shown(columns.heading(read))}) was read, and column {column + 1} "
-                    f"({shown(heading)}) was not. If both are held, add them up; or set {role}_column."
+                    f"({shown(heading)}) was not. If both are held, put them in one column; "
+                    f"or set {role}_column."
                 )
                 warnings.append(Notice(code="column_assumed", message=message))
                 break

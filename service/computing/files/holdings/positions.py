@@ -79,7 +79,9 @@ def read_positions(
         if faults and (has_amount or (is_position and _is_misspelt(padded[faults[0]], position, has_gap))):
             at = place(row, faults[0], columns.headings[faults[0]])
             raise invalid_data("file", f"{at}: {shown(padded[faults[0]])} is not a number. Mend or empty it.")
-        is_footnote = position.label.endswith(":") or (has_gap and _is_footnote(position, positions[0]))
+        is_footnote = position.label.endswith(":") or (
+            has_gap and _is_footnote(position, positions[0], len(cells) == 2 < width)
+        )
         if has_amount and not is_footnote:
             _check_width(position, cells, columns)
             positions.append(position)
@@ -120,10 +122,12 @@ def _is_misspelt(cell: str, position: Position, has_gap: bool) -> bool:
     )
 
 
-def _is_footnote(position: Position, first: Position) -> bool:
+def _is_footnote(position: Position, first: Position, is_cut_short: bool) -> bool:
     """Words and one number, below a list of tickers."""
     numbers = sum(getattr(position, role) is not None for role in NUMBERS)
-    is_words = " " in position.asset and not position.asset.isupper() and " " not in first.asset
+    is_words = (
+        " " in position.asset and " " not in first.asset and (is_cut_short or not position.asset.isupper())
+    )
     return position.sort == "asset" and is_words and numbers == 1
 
 
@@ -183,7 +187,8 @@ def _sort_of(position: Position, columns: Columns) -> Literal["asset", "cash", "
     if any(_CASH_CLASS.match(spaced(texts.get(role, ""))) for role in ("asset_class", "sector")):
         return "cash"
     # CASH and USD are tickers too, but then they have a price, or a company's name.
-    at_par = position.price in (None, 1) or (not asset and position.price == 100)
+    in_percent = position.price == 100 and (not asset or position.shares == position.value)
+    at_par = position.price in (None, 1) or in_percent
     name = spaced(texts.get("name", ""))
     has_cash_name = CASH_NAME.search(name) is not None
     if at_par and (_MONEY_FUND.fullmatch(asset) or (has_cash_name and (not asset or position.price == 1))):

@@ -20,6 +20,7 @@ def mark_sums(positions: list[Position], known: Collection[str]) -> None:
         if any(getattr(position, role) is not None for position in positions):
             break
     sizes = [getattr(position, role) or 0.0 for position in positions]
+    _mark_cash_sums(positions, sizes)
     suspects = [i for i, position in enumerate(positions) if _may_be_a_sum(position, known)]
     fences = {*suspects, *(i for i, position in enumerate(positions) if position.sort == "total")}
     whole = sum(size for i, size in enumerate(sizes) if i not in fences)
@@ -50,6 +51,26 @@ def mark_sums(positions: list[Position], known: Collection[str]) -> None:
         is_unpriced = positions[i].price is None or positions[i].says_total  # some sum the prices too
         if is_unpriced and any(adds_up(sizes[i], total) for total in sums):
             positions[i].sort = "total"
+        elif positions[i].says_total and not sizes[i]:  # a total of the quantities alone
+            counts = (other.shares or 0 for j, other in enumerate(positions) if j not in fences)
+            if adds_up(positions[i].shares or 0, sum(counts)):
+                positions[i].sort = "total"
+
+
+def _mark_cash_sums(positions: list[Position], sizes: list[float]) -> None:
+    """`Total cash` under the rows of cash, or `Cash` over them where each group begins with its sum."""
+    has_groups = any(position.sort == "unnamed" and position.shares is None for position in positions)
+    for i, position in enumerate(positions):
+        if position.sort != "cash" or position.shares is not None:
+            continue
+        if any(map(names_total, spaced(position.label).split())):
+            parts = takewhile(lambda j: positions[j].sort == "cash", range(i - 1, -1, -1))
+        elif has_groups and not position.asset:
+            parts = takewhile(lambda j: positions[j].asset, range(i + 1, len(positions)))
+        else:
+            continue
+        if sizes[i] and math.isclose(sizes[i], sum(sizes[j] for j in parts), rel_tol=1e-4):
+            position.sort = "total"
 
 
 def recover_cash(positions: list[Position], warnings: list[Notice]) -> None:

@@ -131,7 +131,7 @@ def check_total(rows: list[Position], warnings: list[Notice]) -> None:
     stated = [p.value for p in rows if p.sort == "total" and p.value and p.label and p.shares is None]
     wholes = [
         sum(p.value or 0 for p in rows if p.sort in sorts)
-        for sorts in (("asset", "unnamed", "cash"), ("asset", "unnamed"))
+        for sorts in (("asset", "unnamed", "cash"), ("asset", "unnamed"), ("cash",))
     ]
     if len(stated) != 1 or rows[-1].value != stated[0] or not wholes[0]:
         return

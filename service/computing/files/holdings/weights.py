@@ -50,7 +50,7 @@ def _infer_unit(weights: list[float], columns: Columns, warnings: list[Notice]) 
     net, gross = sum(weights), sum(map(abs, weights))
     if abs(net - 1) <= _WHOLE and gross < _LEAST_PERCENT:
         return "fraction"  # under a heading with %, too: a spreadsheet keeps 5% as 0.05
-    found = f"The numbers in {shown(heading)} add up to {net:,.6g}"
+    found = f"The numbers in {shown(heading)} add up to {round(net, 12) + 0:,.6g}"
     are_whole = all(weight.is_integer() for weight in weights)
     is_complete, has_shorts = abs(net / 100 - 1) <= 2.5 * _WHOLE, gross > abs(net)
     if says_percent(heading) and gross > _UNLEVERED:

@@ -55,9 +55,23 @@ def test_a_longer_name_for_the_close_is_preferred(other, best):
     assert read(pd.DataFrame({other: CLOSE + 1, best: CLOSE}).to_csv()).table.assets == (best,)
 
 
-@pytest.mark.parametrize("name", ["DGS10", "^TNX", "10Y (%)", "T-Bill Rate", "Rendite 10J Bund", "AAA(DY)"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "DGS10",
+        "^TNX",
+        "10Y (%)",
+        "T-Bill Rate",
+        "Rendite 10J Bund",
+        "AAA(DY)",
+        "US10Y",
+        "3M T-bill",
+        "Euribor 3M",
+        "P/B",
+    ],
+)
 def test_a_yield_is_told_by_its_code_or_its_sign(name):
-    reading = read(PRICES.assign(**{name: CLOSE / 40}).to_csv())
+    reading = read(PRICES.assign(**{name: CLOSE / 50}).to_csv())
     assert reading.read_as.ignored_columns == [name]
     assert codes(reading) == ["columns_ignored"]
 
@@ -65,6 +79,16 @@ def test_a_yield_is_told_by_its_code_or_its_sign(name):
 @pytest.mark.parametrize(("name", "cells"), [("Forgalom", VOLUME), ("AAA_mcap", CLOSE * 1e7)])
 def test_an_amount_is_told_by_its_jumps_or_its_short_name(name, cells):
     assert read(PRICES.assign(**{name: cells}).to_csv()).read_as.ignored_columns == [name]
+
+
+def test_a_bond_s_index_among_others_of_its_size_is_an_asset():
+    growth = (PRICES / PRICES.iloc[0]).rename(columns={"LOW": "10Y Treasury"})
+    assert read(growth.to_csv()).table.assets == tuple(growth)
+
+
+def test_candles_of_any_range_are_told_by_opens_that_are_closes():
+    candles = pd.DataFrame({"o": CLOSE.shift().bfill(), "h": CLOSE + 20, "l": CLOSE - 20, "c": CLOSE})
+    np.testing.assert_array_equal(read(candles.to_csv(header=False)).table.values, CLOSE.to_frame())
 
 
 def test_an_index_of_low_volatility_is_an_asset():
@@ -93,6 +117,10 @@ def test_a_covariance_as_pandas_saves_it_keeps_its_names(content):
     assert not reading.warnings
 
 
+def test_a_triangle_filled_with_zeros_is_no_history():
+    assert read(COVARIANCE.where(np.tri(4, dtype=bool), 0).to_csv(index=False)).read_as.kind == "covariance"
+
+
 def test_correlations_with_an_empty_diagonal_lack_the_variances():
     assert "lacks the variances" in refusal(PRICES.corr().mask(np.eye(4, dtype=bool)).to_csv()).detail
 
@@ -108,6 +136,8 @@ def with_row(frame, label, cells):
         with_row(PLAIN, "", PLAIN.mean()),
         with_row(PLAIN.assign(Prob=CHANCES), "Weighted", [*(CHANCES @ PLAIN), 1]),
         pd.concat([with_row(part, "Group subtotal", part.sum()) for part in (PLAIN[:3], PLAIN[3:])]),
+        pd.concat([PLAIN.sum().to_frame("Kaikki").T, PLAIN]),
+        PLAIN.assign(Paiva=[19871019, 20010917, 20081015, 20110808, 20200316]),
         PLAIN.assign(Korning=[3, 1, 5, 2, 4]),
         PLAIN.assign(Korning=range(1001, 1006)),
         PLAIN.assign(Esely=[0, 0.3, 0.3, 0.2, 0.2]),
@@ -131,6 +161,10 @@ _BODY = "Symbol,Quantity,Price,Value\nAAA,10,600,6000\nBBB,20,150,3000\n"
         _BODY + "Cash,,,1000\nNet Liquidation,,,10000\nBuying Power,,,20000\n",
         _BODY + "Cash,,,1000\nCash available to withdraw,,,900\n",
         _BODY + "Total Securities,,,9000\nTotal Cash,,,1000\nTotal,,,10000\n",
+        _BODY + "Cash,,,1000\nTotal,30,750,\n",
+        _BODY + "ABCXX,1000,100,1000\n",
+        "Name,Symbol,Quantity,Value\nAll,,,10000\nStocks,,,9000\nAlfa,AAA,10,6000\nBravo,BBB,20,3000\n"
+        "Cash,,,1000\nUS Dollar,USD,1000,1000\n",
         _BODY.replace("Quantity", "Kpl") + "Cash,,,1000\n",
         "Symbol,Quantity,Price,Kpl\nAAA,10,600,\nBBB,20,150,\nCash,,,1000\n",
         "Symbol,Beginning Value,Units Held,Ending Value\nAAA,1,10,6000\nBBB,2,20,3000\nCash,3,,1000\n",
@@ -173,6 +207,8 @@ def test_the_market_s_opinion_makes_no_short(rest):
         ("Symbol,Weight\nAAA,2.1\nBBB,1.4\nCCC,1.1\n", "unit_assumed"),
         ("Symbol,Asset Class,Quantity,Price\nAAA,Stock,10,600\n900000XX1,Bond,10000,98.5\n", "unit_assumed"),
         ("Holdings in thousands\nSymbol,Shares,Value\nAAA,1000,600\nBBB,2000,300\n", "unit_assumed"),
+        ("Symbol,Weight,,Symbol,Weight\nAAA,30%,,CCC,20%\nBBB,40%,,DDD,10%\n", "column_assumed"),
+        (_BODY + "\nOVERALL GAIN,200\n", "rows_ignored"),
         (_BODY + "Cash available to trade,,,900\n", "rows_ignored"),
     ],
 )
@@ -202,3 +238,10 @@ def test_a_company_named_cash_is_no_cash():
 
 def test_a_last_scenario_of_one_percent_is_no_total():
     assert len(scenarios(PLAIN.assign(Prob=[40, 30, 20, 9, 1])).values) == 5
+
+
+@pytest.mark.parametrize("heading", ["Value", "Weight"])
+def test_a_total_of_the_cash_is_not_counted_again(heading):
+    found = holdings(f"Symbol,{heading}\nAAA,60\nBBB,30\nMoney Market,6\nCash,4\nTotal Cash,10\n")
+    assert (found.weights, found.read_as.total_rows) == ({"AAA": 0.6, "BBB": 0.3}, ["Total Cash"])
+    assert not found.warnings
