@@ -27,7 +27,7 @@ _SUMMARY = re.compile(rf"^(?:(?:cash|funds|total) )?{_SUMMARIES}|\b{_SUMMARIES}$
 _SHORTS, _COMPANIES = ranks("words", "shorts"), ranks("words", "companies")
 _MONEY_FUND = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")  # Nasdaq's symbols for them, and Fidelity's mark
 _GUARDED = re.compile(r"""'([-=+@].*)|=?"(.*)\"""")  # text kept from a spreadsheet's formulas or numbers
-_NO_TICKER = ("", "-", "--", "---", "\u2013", "\u2014", "n/a", "N/A", "#N/A", "nan", "None", "null", "NULL")
+_NO_TICKER = {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "N/A", "nan", "None", "null", "NULL"}
 
 
 @dataclass(slots=True)
@@ -136,7 +136,7 @@ def _named(row: int, cells: list[str], columns: Columns) -> Position:
     asset = texts.pop("asset")
     if guarded := _GUARDED.fullmatch(asset):
         asset = guarded[1] or guarded[2] or ""
-    if asset in _NO_TICKER or asset.startswith("#N/A"):
+    if asset in _NO_TICKER or asset.startswith(("#N/A", "(blank)")):
         asset = ""
     texts = {role: text for role, text in texts.items() if not is_missing(text)}
     contract = texts.get("contract", "").lower()

@@ -17,7 +17,7 @@ from service.computing.files.holdings.activity import open_positions
 from service.computing.files.holdings.columns import Columns, find_columns, named_columns
 from service.computing.files.holdings.positions import NUMBERS, Position, read_positions
 from service.computing.files.holdings.roles import roles_of
-from service.computing.files.holdings.sums import mark_sums, recover_cash
+from service.computing.files.holdings.sums import mark_sums, note_small_total, recover_cash
 from service.computing.files.holdings.surroundings import note_cash_above, note_scale_above
 from service.computing.files.holdings.tables import Listing, find_listings
 from service.computing.files.holdings.valuing import check_total, value_positions
@@ -36,6 +36,7 @@ def read_holdings(raw: bytes, hints: HoldingsHints, limits: Limits, known: Colle
     rows = read_positions(listing, columns, decimal, known, warnings)
     mark_sums(rows, known)
     recover_cash(rows, warnings)
+    note_small_total(rows, warnings)
     positions = [position for position in rows if position.sort != "total"]
     if not any(position.sort in ("asset", "cash") for position in positions):
         raise invalid_data("file", "The table has no row with both an asset and an amount.")

@@ -162,6 +162,7 @@ _BODY = "Symbol,Quantity,Price,Value\nAAA,10,600,6000\nBBB,20,150,3000\n"
         _BODY + "Cash,,,1000\nCash available to withdraw,,,900\n",
         _BODY + "Total Securities,,,9000\nTotal Cash,,,1000\nTotal,,,10000\n",
         _BODY + "Cash,,,1000\nTotal,30,750,\n",
+        "Row Labels,Sum of Quantity,Sum of Value\nAAA,10,6000\nBBB,20,3000\nCash,,1000\nTotal,30,10000\n",
         _BODY + "ABCXX,1000,100,1000\n",
         "Name,Symbol,Quantity,Value\nAll,,,10000\nStocks,,,9000\nAlfa,AAA,10,6000\nBravo,BBB,20,3000\n"
         "Cash,,,1000\nUS Dollar,USD,1000,1000\n",
@@ -208,6 +209,7 @@ def test_the_market_s_opinion_makes_no_short(rest):
         ("Symbol,Asset Class,Quantity,Price\nAAA,Stock,10,600\n900000XX1,Bond,10000,98.5\n", "unit_assumed"),
         ("Holdings in thousands\nSymbol,Shares,Value\nAAA,1000,600\nBBB,2000,300\n", "unit_assumed"),
         ("Symbol,Weight,,Symbol,Weight\nAAA,30%,,CCC,20%\nBBB,40%,,DDD,10%\n", "column_assumed"),
+        ("Name,Weight\nALFA,55%\nTOTAL,10%\nBRAVO,35%\n", "total_differs"),
         (_BODY + "\nOVERALL GAIN,200\n", "rows_ignored"),
         (_BODY + "Cash available to trade,,,900\n", "rows_ignored"),
     ],
@@ -245,3 +247,27 @@ def test_a_total_of_the_cash_is_not_counted_again(heading):
     found = holdings(f"Symbol,{heading}\nAAA,60\nBBB,30\nMoney Market,6\nCash,4\nTotal Cash,10\n")
     assert (found.weights, found.read_as.total_rows) == ({"AAA": 0.6, "BBB": 0.3}, ["Total Cash"])
     assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Metals,60%\nAAA,35%\nBBB,25%\nEnergy,40%\nCCC,40%\n",
+        "AAA,35%\nBBB,25%\nMetals Total,60%\nCCC,40%\nEnergy Total,40%\n",
+    ],
+)
+def test_the_weights_of_groups_are_no_positions(rows):
+    found = holdings(f"Holding,Weight\n{rows}")
+    assert (found.weights, found.warnings) == ({"AAA": 0.35, "BBB": 0.25, "CCC": 0.4}, [])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Alfa,25%\nBBB,25%\nCedar,25%\nDDD,25%\n",
+        "Total Market,50%\nAbroad,30%\nBonds,20%\n",
+        "Bonds,50%\nTotal Market,50%\n",
+    ],
+)
+def test_rows_that_make_a_whole_are_all_positions(rows):
+    assert len(holdings(f"Holding,Weight\n{rows}").weights) == rows.count("\n")
