@@ -1,6 +1,7 @@
 """The answers that hold one portfolio, and estimates."""
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from typing import Literal
 
 from pydantic import Field, with_config
@@ -37,6 +38,14 @@ class Certificate(AnswerModel):
     """With limits that are not convex: no portfolio within them has a lower objective. Null if unknown."""
     gap: float | None = None
     """`(objective - bound) / max(abs(objective), abs(bound))`. At most 1e-6 is `optimal`."""
+
+    def gap_in_words(self) -> str | None:
+        """None for a gap of 100% or more, as from a bound of zero, which tells a reader nothing."""
+        if self.gap is None or self.gap >= 1:
+            return None
+        # Rounded up, so that the words never claim more than was proved.
+        percent = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{100 * max(self.gap, 0):.12g}")
+        return f"within {percent:f}% of the best possible"
 
 
 class SolverReport(AnswerModel):

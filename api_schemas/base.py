@@ -1,6 +1,11 @@
 """What every request and answer model shares."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict
+
+_MOST_SHOWN = 8
 
 
 class RequestModel(BaseModel):
@@ -15,6 +20,12 @@ class AnswerModel(BaseModel):
     """Unknown fields are ignored, so that an old client can read a newer server's answers."""
 
     model_config = ConfigDict(extra="ignore", use_attribute_docstrings=True)
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        """A long list is only counted, as it may have an entry for each of 50,000 assets."""
+        for name, value in super().__repr_args__():
+            is_long = isinstance(value, list | dict) and len(value) > _MOST_SHOWN
+            yield name, f"<{len(value):,} items>" if is_long else value
 
 
 class Notice(AnswerModel):

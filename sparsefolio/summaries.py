@@ -1,6 +1,5 @@
 """An answer's main figures in words, for the command line's tables and for a result's `repr`."""
 
-import math
 from typing import Any
 
 from api_schemas.answers import HedgeAnswer, PortfolioAnswer, RebalanceAnswer, TrackAnswer
@@ -36,7 +35,7 @@ def portfolio_facts(result: PortfolioAnswer) -> Facts:
     metrics = result.metrics
     rows: Facts = [
         ("Status", result.status),
-        ("Quality", _quality(result.certificate.gap)),
+        ("Quality", None if result.status == "optimal" else result.certificate.gap_in_words()),
         *((f"Relaxed {relaxed.constraint} by", relaxed.by) for relaxed in result.relaxed),
         ("Holdings", f"{metrics.holdings} of {len(result.weights)}"),
         ("Tuned strength", result.tuning and result.tuning.strength),
@@ -71,16 +70,6 @@ def portfolio_facts(result: PortfolioAnswer) -> Facts:
         rows += [("Turnover", percent(result.turnover)), ("Cost", f"{result.cost:.4%}")]
         rows.append(("Cash left", result.orders and f"{result.orders.cash_left:,.2f}"))
     return rows
-
-
-def _quality(gap: float | None) -> str | None:
-    if gap is None or gap >= 1:  # as from a bound of zero, which tells a reader nothing
-        return None
-    return (
-        "the best possible"
-        if gap <= 1e-6
-        else f"within {math.ceil(round(1000 * gap, 6)) / 10:g}% of the best possible"
-    )
 
 
 def strategy_facts(strategy: StrategyResult) -> Facts:

@@ -48,6 +48,21 @@ def test_a_portfolio_shows_its_largest_holdings_and_its_warnings():
     assert "<td>asset_1</td><td>75.00%</td>" in answer._repr_html_()
 
 
+def test_a_dataset_and_a_studys_points_are_short_too():
+    client = LocalClient()
+    dataset = client.upload(WIDE.set_axis([f"A{i}" for i in range(80)], axis=1), kind="returns")
+    for part in (dataset, client.frontier(dataset, points=2).points[0]):
+        assert "<80 items>" in repr(part)
+        assert len(repr(part)) < 2_500
+
+
+def test_a_gap_is_rounded_up_and_worded_as_in_the_report(returns):
+    answer = LocalClient().optimize(returns, constraints={"max_holdings": 2})
+    answer.status, answer.certificate.gap = "heuristic", 0.000171
+    for text in (repr(answer), answer.report()):
+        assert "within 0.018% of the best possible" in text
+
+
 def test_a_hedge_that_holds_nothing_still_shows(returns):
     with pytest.warns(SparsefolioWarning, match="Every weight is zero"):
         answer = LocalClient().hedge(returns, exposure=returns["A"], penalty={"type": "lasso", "strength": 1})

@@ -1,29 +1,17 @@
 """How good an answer is proved to be, and what its figures rest on, in plain words."""
 
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context
 
 from api_schemas.answers import PortfolioAnswer
 from api_schemas.asked import Asked
 from service.computing.reports.wording import counted
-
-_UPWARDS = Context(prec=2, rounding=ROUND_CEILING)
-
-
-def _within(answers: Sequence[PortfolioAnswer]) -> str | None:
-    """For the worst of them. A gap of 100% or more, as from a bound of zero, tells a reader nothing."""
-    gap = max(1 if answer.certificate.gap is None else answer.certificate.gap for answer in answers)
-    if gap >= 1:
-        return None
-    # Rounded up, so that the words never claim more than was proved.
-    return f"within {_UPWARDS.create_decimal(f'{100 * max(gap, 0):.12g}'):f}% of the best possible"
 
 
 def proof(answer: PortfolioAnswer) -> str:
     limits = "the limits as loosened" if answer.relaxed else "these limits"
     if answer.status == "optimal":
         return f"Certified optimal: no weights within {limits} have a better objective."
-    if within := _within([answer]):
+    if within := answer.certificate.gap_in_words():
         return f"The weights meet {limits}, and their objective is proved to be {within}."
     weak = (
         "" if answer.certificate.gap is None else " The bound that was proved is too weak to say by how much."
@@ -34,7 +22,8 @@ def proof(answer: PortfolioAnswer) -> str:
 def proof_of_points(points: Sequence[PortfolioAnswer]) -> str:
     if not (others := [point for point in points if point.status != "optimal"]):
         return "Every point is certified optimal."
-    if within := _within(others):
+    worst = max((point.certificate for point in others), key=lambda each: 1 if each.gap is None else each.gap)
+    if within := worst.gap_in_words():
         return f"Every point's objective is proved to be {within}."
     return f"Heuristic at {counted(len(others), 'point')}: a better answer may exist there."
 

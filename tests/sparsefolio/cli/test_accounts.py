@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 from sparsefolio.cli.tickers import likely_matches
-from sparsefolio.summaries import _quality
 from tests.sparsefolio.cli.test_commands import answer, run
 
 FUND = """Simulated Fund
@@ -79,10 +78,6 @@ def test_a_clone_is_shown_in_and_out_of_sample(folder):
     printed = run("track index.csv --benchmark INDEX --long-only --holdout 0.3").stdout
     assert "Tracking error in sample" in printed
     assert "Tracking error out of sample" in printed
-
-
-def test_a_gap_is_put_in_words_and_never_understated():
-    assert [_quality(gap) for gap in (0.0171, 0.018)] == 2 * ["within 1.8% of the best possible"]
 
 
 def test_scenarios_with_totals_and_probabilities_hedge_as_plain_ones(folder):
