@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sparsefolio.frames import has_labels, one_column, require_distinct, text_by
 
 # Fields for which a series gives its values, without its labels.
 _LISTS = (".assets", ".strengths", ".targets", ".sequence", ".frozen", ".relax", ".factors")
+_HOLDINGS = (".account", ".current", ".benchmark_weights")
 
 
 def fields_of(value: Any) -> dict[str, Any]:
@@ -30,6 +32,8 @@ def fields_of(value: Any) -> dict[str, Any]:
 
 def plain(value: Any, path: str) -> Any:
     """Only what JSON has. NaN would be written as null, which means "no limit", so it is refused."""
+    if isinstance(value, str | PathLike) and path.removeprefix(".request") in _HOLDINGS:
+        raise InvalidRequest(f"{path[1:]} cannot be text. For a file, give client.read_holdings(path).")
     if value is None or isinstance(value, str | int | Packed):
         return value
     if isinstance(value, float | np.floating | Decimal):

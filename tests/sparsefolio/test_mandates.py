@@ -5,6 +5,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from sparsefolio import InvalidRequest
+
 LOADINGS = pd.DataFrame({"market": [1.0, 0.8, 1.3], "value": [0.5, -0.4, 0.0]}, ["A", "B", "C"])
 FACTORS = pd.DataFrame([[4e-5, 1e-5], [1e-5, 1e-4]], ["value", "market"], ["value", "market"])
 SPECIFIC = pd.Series({"C": 3e-4, "A": 1e-4, "B": 2e-4})
@@ -40,6 +42,12 @@ def test_the_loadings_columns_name_the_factors(client):
 def test_sector_labels_go_by_name(client, labels):
     answer = client.optimize(covariance=COVARIANCE, constraints={"sectors": [{"labels": labels, "max": 0.3}]})
     assert answer.weights["C"] == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize("field", ["account", "current", "benchmark_weights"])
+def test_a_path_in_place_of_holdings_is_told_how_to_read_them(client, field):
+    with pytest.raises(InvalidRequest, match=f"{field}.*read_holdings"):
+        client.rebalance(covariance=COVARIANCE, **{field: "holdings.csv"})
 
 
 def test_a_statement_serves_as_the_account_and_target_weights_need_no_data(client):
