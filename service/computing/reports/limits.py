@@ -96,6 +96,8 @@ def binding_panels(answer: PortfolioAnswer, unit: Unit = PERCENT) -> Iterator[Pa
     if rows:
         note = "A shadow price is the change in the objective for each unit that the limit is raised."
         headings = ["Constraint", "State", "Assets at the limit", "Limit", "Shadow price"]
+        if not any(row[-1] for row in rows):
+            note, headings, rows = "", headings[:-1], [row[:-1] for row in rows]
         yield Table("Constraints that bind", note, headings, rows, text_columns=3)
     priced = [bound for bound in answer.binding if bound.constraint != "budget"]
     sizes = {_name(bound): abs(bound.shadow_price or 0) for bound in priced}
