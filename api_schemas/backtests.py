@@ -41,6 +41,9 @@ class OptimizeStrategy(_OnBacktestData, OptimizeRequest):
 class TrackStrategy(_OnBacktestData, TrackRequest):
     """A `/track` request without `data`."""
 
+    def _needs(self) -> list[tuple[str, ...]]:
+        return []  # the backtest may have a benchmark to lend
+
 
 class RebalanceStrategy(_OnBacktestData, RebalanceRequest):
     """A `/rebalance` request without `data`. At each rebalance, `current` is what it then holds."""

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
 
 from api_schemas.base import RequestModel
 from api_schemas.constraints import Constraints, HedgeConstraints
@@ -126,12 +127,19 @@ class MarketRequest(PortfolioRequest):
     """Views, blended with a prior into the mean."""
 
     @model_validator(mode="after")
-    def _has_data(self) -> Self:
-        if self.data is None and not isinstance(getattr(self, "objective", None), TargetWeights):
-            raise ValidationError.from_exception_data(
-                type(self).__name__, [{"type": "missing", "loc": ("data",), "input": None}]
-            )
+    def _is_whole(self) -> Self:
+        """Checked here, so that a job that lacks a field is refused before it is queued."""
+        for name, *others in self._needs():
+            if all(getattr(self, each) is None for each in (name, *others)):
+                fault = PydanticCustomError("missing", "Field required", {"others": others})
+                raise ValidationError.from_exception_data(
+                    type(self).__name__, [{"type": fault, "loc": (name,), "input": None}]
+                )
         return self
+
+    def _needs(self) -> list[tuple[str, ...]]:
+        """The required fields, each with those that can take its place."""
+        return [] if isinstance(getattr(self, "objective", None), TargetWeights) else [("data",)]
 
 
 class OptimizeRequest(MarketRequest):
@@ -149,6 +157,9 @@ class TrackRequest(MarketRequest):
     holdout: Annotated[float, Field(gt=0, lt=1)] | None = None
     """A share of the last rows: the clone is also fitted without them, and earned on them."""
 
+    def _needs(self) -> list[tuple[str, ...]]:
+        return [*super()._needs(), ("benchmark", "benchmark_weights")]
+
 
 class RebalanceRequest(MarketRequest):
     """Trade from current holdings towards an objective, or towards a benchmark."""
@@ -165,6 +176,9 @@ class RebalanceRequest(MarketRequest):
     """What trading costs."""
     orders: OrderOptions | None = None
     """Also give whole-share orders."""
+
+    def _needs(self) -> list[tuple[str, ...]]:
+        return [*super()._needs(), ("current", "account")]
 
 
 class HedgeRequest(PortfolioRequest):

@@ -100,6 +100,8 @@ def _explain(fault: ErrorDetails, model: type[BaseModel], document: object) -> t
     location, models, outer = _locate(fault, model, document)
     context = fault.get("ctx", {})
     match fault["type"]:
+        case "missing":
+            return location, ", or else ".join([_JSON_WORDING["missing"], *context.get("others", ())])
         case "extra_forbidden":
             return location, _unknown_field(str(fault["loc"][-1]), models, outer)
         case "union_tag_not_found":

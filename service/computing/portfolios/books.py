@@ -76,9 +76,8 @@ def read_book(request: RebalanceRequest, outlook: Outlook) -> Book:
                 )
         history = outlook.market.history
         current, dealing = _of_account(request.account, universe, history.last_prices if history else None)
-    elif request.current is None:
-        raise invalid_request("current", "current: this field is required, or else account.")
     else:
+        assert request.current is not None
         current = universe.aligned(request.current, "current", 0.0)
         if request.orders:
             prices, lot_sizes = _prices_and_lots(request.orders, "orders", universe)

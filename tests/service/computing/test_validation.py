@@ -84,6 +84,16 @@ def test_missing_data_is_found_before_a_job_is_accepted(model, document, loc):
     assert (error.loc, error.message) == (loc, "this field is required")
 
 
+@pytest.mark.parametrize(
+    ("model", "name", "other"),
+    [(TrackRequest, "benchmark", "benchmark_weights"), (RebalanceRequest, "current", "account")],
+)
+def test_a_missing_field_names_what_can_take_its_place(model, name, other):
+    assert refusal({"data": DATA}, model).detail == f"{name}: this field is required, or else {other}."
+    (error,) = refusal({"kind": model.__name__[:-7].lower(), "request": {"data": DATA}}, PathRequest).errors
+    assert (error.loc, error.message) == (["request", name], f"this field is required, or else {other}")
+
+
 def test_a_flood_of_faults_gives_a_short_reply():
     problem = refusal({"data": DATA} | {"x" * 2_000 + str(i): 1 for i in range(5_000)})
     assert len(problem.model_dump_json()) < 30_000
