@@ -12,6 +12,7 @@ from service.computing.portfolios.formulation import Request, market_of
 from service.computing.portfolios.relaxing import formulate
 from service.computing.portfolios.second_looks import second_looks
 from service.computing.studies.holdout import Holdout
+from service.computing.studies.stages import stage
 from service.computing.studies.tuning import tuned
 
 
@@ -23,14 +24,15 @@ def solve_request(request: Request, context: Context) -> PortfolioAnswer:
         began = time.perf_counter()
         formulation, tuning = tuned(formulation, context)
         tuning_seconds = time.perf_counter() - began
-        fit, report = fit_formulation(formulation, context)
+        fit, report = fit_formulation(formulation, stage(context, 0, 0.5) if holdout else context)
         answer = build_answer(formulation, fit, report, context)
         answer.warnings += doubts_of_data(
             formulation.market, fit.solution.weights, formulation.rests_on_covariance
         )
         answer.warnings += second_looks(formulation, fit, context)
         if holdout and isinstance(answer, TrackAnswer):
-            answer.tracking_out_of_sample = holdout.tracking(tuned(holdout.earlier, context)[0], context)
+            rest = stage(context, 0.5, 1)
+            answer.tracking_out_of_sample = holdout.tracking(tuned(holdout.earlier, rest)[0], rest)
     if tuning:
         answer.tuning = tuning
         answer.solver.seconds += tuning_seconds

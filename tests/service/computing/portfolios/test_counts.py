@@ -182,11 +182,12 @@ def test_orders_keep_the_rule_on_concentration():
     assert codes(answer) == []
 
 
-def test_when_time_runs_out_the_best_portfolio_comes_with_a_warning(monkeypatch):
+@pytest.mark.parametrize("more", [{}, {"holdout": 0.2}])
+def test_when_time_runs_out_the_best_portfolio_comes_with_a_warning(monkeypatch, more):
     clock, shown = itertools.count(), []
     monkeypatch.setattr(time, "monotonic", lambda: 0.02 * next(clock))
-    context = Context(deadline=40, report_progress=shown.append)
-    answer = ask("track", context, **hard_clone(gap=1e-6))
+    context = Context(deadline=40 * (1 + len(more)), report_progress=shown.append)
+    answer = ask("track", context, **hard_clone(gap=1e-6), **more)
     assert (answer.status, codes(answer)) == ("heuristic", ["gap_not_reached"])
     assert answer.metrics.holdings <= 30
     assert 1e-6 < answer.certificate.gap < 1
