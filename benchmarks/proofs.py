@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import cvxpy
 import numpy as np
 
-from benchmarks.markets import DATA
+from benchmarks.holdings import OR_LIBRARY, WINDOWS, clone, gap_and_excess
+from benchmarks.markets import DATA, market
 from benchmarks.measuring import best_time, duration, print_table, times
 from benchmarks.small_problems import as_mandate
+from solvers import engine
 from solvers.arrays import Vector
 from solvers.effort import Effort
 from solvers.fit import Fit
 from solvers.goals import QuadraticGoal, goalless
+from solvers.holdings import choose_support
 from solvers.holdings.limits import CountLimits
 from solvers.holdings.proofs.tree import gap_between
 from solvers.mandate import fit_mandate
@@ -57,6 +61,10 @@ def fitted(problem: Problem, limits: CountLimits, gap: float | None = None) -> F
     return fit_mandate(as_mandate(problem, limits), Effort(gap=gap))
 
 
+def search_alone(problem: Problem, limits: CountLimits) -> None:
+    choose_support(problem, limits, engine.solve(problem), Effort())
+
+
 def gap_of(fit: Fit) -> float:
     assert fit.bound is not None
     return gap_between(fit.objective, fit.bound)
@@ -65,10 +73,12 @@ def gap_of(fit: Fit) -> float:
 def clones() -> Iterator[list[str]]:
     gaps = []
     for assets, count in CLONES:
-        seconds, fit = best_time(partial(fitted, index_clone(assets), CountLimits(count)))
+        problem, limits = index_clone(assets), CountLimits(count)
+        seconds, fit = best_time(partial(fitted, problem, limits))
+        alone, _ = best_time(partial(search_alone, problem, limits))
         gaps.append(gap_of(fit))
-        yield [f"{count} of {assets:,}", f"{gaps[-1]:.1%}", duration(seconds)]
-    yield ["Mean", f"{np.mean(gaps):.1%}", ""]
+        yield [f"{count} of {assets:,}", f"{gaps[-1]:.1%}", duration(seconds), times(seconds / alone)]
+    yield ["Mean", f"{np.mean(gaps):.1%}", "", ""]
 
 
 def buy_in() -> Iterator[list[str]]:
@@ -113,12 +123,21 @@ def beside_scip() -> Iterator[list[str]]:
         yield [*row, duration(theirs), times(theirs / ours), f"{objective / fit.objective - 1:+.0e}"]
 
 
+def hardest_clones() -> Iterator[list[str]]:
+    """With more assets than periods the proved gap says little, so a longer search is the measure."""
+    sample = market("indtrack5", 290, OR_LIBRARY["indtrack5"])
+    for (start, end), count in product(WINDOWS, (10, 20)):
+        gap, excess = gap_and_excess(clone(sample, start, end), count)
+        yield [f"{count} of {sample.source}, weeks {start + 1} to {end}", f"{gap:.0%}", f"{excess:.2%}"]
+
+
 def main() -> None:
-    print_table(["Clone", "Proved gap", "Time"], clones())
+    print_table(["Clone", "Proved gap", "Time", "Over the search alone"], clones())
     print_table(["Problem", "Above the published best", "Proved gap", "Time"], buy_in())
     print_table(
         ["Holdings", "Proved gap", "Time", "SCIP", "Lead", "SCIP's objective, over ours"], beside_scip()
     )
+    print_table(["Clone", "Proved gap", "Above a much longer search"], hardest_clones())
 
 
 if __name__ == "__main__":

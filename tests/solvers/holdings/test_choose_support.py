@@ -62,7 +62,13 @@ def test_every_point_of_a_support_meets_the_limits(seed):
 
 @pytest.mark.parametrize(
     ("name", "count", "best_known"),
-    [("indtrack1", 5, 2.06744e-5), ("indtrack1", 10, 6.73103e-6), ("indtrack6", 10, 1.22388e-5)],
+    [
+        ("indtrack1", 5, 2.06744e-5),
+        ("indtrack1", 10, 6.73103e-6),
+        ("indtrack5", 10, 8.98433e-6),
+        ("indtrack5", 20, 2.36246e-6),
+        ("indtrack6", 10, 1.22388e-5),
+    ],
 )
 def test_real_clones_come_within_a_percent_of_the_best_known(shared_data, name, count, best_known):
     problem = clone(read_sample(shared_data / "returns" / f"{name}.csv.gz"), 0, 145)
