@@ -7,9 +7,9 @@ from decimal import Decimal
 from api_schemas.answers import Order
 
 # A spreadsheet set to split at semicolons or tabs ignores our quotes, so a cell can also begin after those.
-_FORMULA_START = re.compile(
-    r"""(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+"*+[-=+@\uff0d\uff1d\uff0b\uff20])|^(?=[\t\r\n])"""
-)
+_CELL_START, _FORMULA = r"(?:^|(?<=[;\t\r\n]))", r"""(?=[^\S\t\r\n]*+"*+[-=+@\uff0d\uff1d\uff0b\uff20])"""
+_FORMULA_START = re.compile(rf"{_CELL_START}{_FORMULA}|^(?=[\t\r\n])")
+_GUARD = re.compile(rf"{_CELL_START}'{_FORMULA}")
 
 
 def sales_first(orders: Iterable[Order]) -> list[Order]:
@@ -29,6 +29,11 @@ def order_ticket(orders: Iterable[Order]) -> str:
 def without_formulas(text: str) -> str:
     """With an apostrophe before anything that a spreadsheet would compute."""
     return _FORMULA_START.sub("'", text)
+
+
+def unguarded(text: str) -> str:
+    """A name as it was before `without_formulas`."""
+    return _GUARD.sub("", text)
 
 
 def _plain(number: float) -> str:

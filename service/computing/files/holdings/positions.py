@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from api_schemas.base import Notice
+from api_schemas.tickets import unguarded
 from service.computing.errors import invalid_data
 from service.computing.files.date_spellings import is_spelled_date
 from service.computing.files.grid import listed, place, shown
@@ -26,7 +27,7 @@ _SUMMARIES = any_of(VOCABULARY["sections"]["summaries"])
 _SUMMARY = re.compile(rf"^(?:(?:cash|funds|total) )?{_SUMMARIES}|\b{_SUMMARIES}$")
 _SHORTS, _COMPANIES = ranks("words", "shorts"), ranks("words", "companies")
 _MONEY_FUND = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")  # Nasdaq's symbols for them, and Fidelity's mark
-_GUARDED = re.compile(r"""'([-=+@].*)|=?"(.*)\"""")  # text kept from a spreadsheet's formulas or numbers
+_QUOTED = re.compile(r'=?"(.*)"')  # text kept from a spreadsheet's numbers
 _NO_TICKER = {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "N/A", "nan", "None", "null", "NULL"}
 
 
@@ -134,8 +135,7 @@ def _is_footnote(position: Position, first: Position, is_cut_short: bool) -> boo
 def _named(row: int, cells: list[str], columns: Columns) -> Position:
     texts = {role: cells[column] for role, column in columns.of.items() if role not in NUMBERS}
     asset = texts.pop("asset")
-    if guarded := _GUARDED.fullmatch(asset):
-        asset = guarded[1] or guarded[2] or ""
+    asset = quoted[1] if (quoted := _QUOTED.fullmatch(asset)) else unguarded(asset)
     if asset in _NO_TICKER or asset.startswith(("#N/A", "(blank)")):
         asset = ""
     texts = {role: text for role, text in texts.items() if not is_missing(text)}
