@@ -1,6 +1,7 @@
 """Two keys on one server, with one solver and one worker: neither can take what is the other's."""
 
 import contextlib
+import select
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -88,10 +89,12 @@ def test_a_call_goes_ahead_of_another_keys_full_line(server, tmp_path):
 def test_calls_that_join_one_solve_hold_only_their_keys_share_of_the_connections(server, tmp_path):
     request = raw_call(unique(until=str(tmp_path / "go")), "X-API-Key: one\r\n")
     with contextlib.ExitStack() as stack:
-        lines = [stack.enter_context(connection_to(server)) for _ in range(CONNECTIONS)]
+        lines = [stack.enter_context(connection_to(server)) for _ in range(CONNECTIONS + 1)]
         for line in lines:
             line.sendall(request)
-        server.client.get("/readyz")  # by its reply, the server has read the others
+        [last], _, _ = select.select(lines, [], [], 60)
+        assert last.recv(12) == b"HTTP/1.1 429"
+        lines.remove(last)
         assert problem(server.client.get("/v1/jobs")) == (429, "overloaded")
         assert server.client.get("/v1/jobs", headers=OTHER).status_code == 200
         (tmp_path / "go").touch()
