@@ -1,14 +1,9 @@
 """The computing and dataset routes without a server: in the caller's process, with datasets in memory."""
 
-import ctypes
 import functools
 import hashlib
-import os
-import platform
-import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import orjson
@@ -108,7 +103,7 @@ class LocalService:
             report_progress=lambda share: progress(min(1.0, max(0.0, float(share)))),
         )
         # As many threads as the server uses, so that the last digits agree too.
-        with _thread_pools().limit(limits=self._settings.blas_threads), c_stdout_silenced():
+        with _thread_pools().limit(limits=self._settings.blas_threads):
             return pipeline.answer(pipeline.find_kind(KINDS, name), body, context)
 
     def _store(self, body: bytes, hints: ReadHints) -> Dataset:
@@ -145,34 +140,3 @@ def _returns(table: Stored) -> bytes:
 def _thread_pools() -> ThreadpoolController:
     """Finding the loaded libraries takes longer than a small solve."""
     return ThreadpoolController()
-
-
-@contextmanager
-def c_stdout_silenced() -> Iterator[None]:
-    """HiGHS sometimes calls printf, whatever its options say.
-
-    Closing off descriptor 1 would also swallow what the caller's other threads print. Python does not write
-    through C's `stdout` variable, so that is pointed elsewhere instead, where the C library allows it.
-    """
-    if (streams := _c_streams()) is None:
-        yield
-        return
-    stdout, nowhere = streams
-    usual, stdout.value = stdout.value, nowhere
-    try:
-        yield
-    finally:
-        stdout.value = usual
-
-
-@functools.cache
-def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
-    is_mac = sys.platform == "darwin"
-    if not is_mac and platform.libc_ver()[0] != "glibc":
-        return None
-    library = ctypes.CDLL(None)
-    library.fopen.restype = ctypes.c_void_p
-    nowhere = library.fopen(os.devnull.encode(), b"w")
-    return (
-        (ctypes.c_void_p.in_dll(library, "__stdoutp" if is_mac else "stdout"), nowhere) if nowhere else None
-    )

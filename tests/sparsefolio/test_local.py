@@ -1,8 +1,6 @@
 """What is special to computing in the caller's process. The other files' `client` tests run on it too."""
 
-import ctypes
 import os
-import platform
 import subprocess
 import sys
 import textwrap
@@ -88,20 +86,6 @@ def test_long_work_reports_its_progress_and_can_be_interrupted(returns):
     with ThreadPoolExecutor(2) as pool:  # the turn was given back
         answers = list(pool.map(LocalClient().optimize, [returns] * 4, timeout=60))
     assert all(answer.weights == answers[0].weights for answer in answers)
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="names glibc's printf")
-def test_what_c_prints_during_a_solve_is_dropped_and_what_python_prints_is_not(returns, capfd):
-    c = ctypes.CDLL(None)
-
-    def chatter(share):
-        c.printf(b"from C\n")
-        os.write(1, b"from Python\n")
-
-    LocalClient(progress=chatter).backtest(returns, window=50, step=10, strategies=EQUAL)
-    c.printf(b"afterwards\n")
-    c.fflush(None)
-    assert set(capfd.readouterr().out.splitlines()) == {"from Python", "afterwards"}
 
 
 @pytest.fixture
