@@ -123,7 +123,8 @@ class _Search:
             values, most = problem.limit_values(point.weights), problem.limit_ends[1]
             prices = np.where((prices == 0) & (values > most), 1e-3 * natural, prices)
             planes = tangent_planes(problem, point.weights)
-            model = Model(problem, expanded(problem, scales, point, prices), [*cuts, *planes], scenarios)
+            smooth = expanded(problem, scales, point, prices, warily=idle >= _WARM_STEPS)
+            model = Model(problem, smooth, [*cuts, *planes], scenarios)
             try:
                 found = solve(model.problem, model.start(point), _MODEL_TOLERANCE, attempt.deadline)
             except Unbounded as failure:

@@ -41,8 +41,11 @@ def tangent_planes(problem: Problem, weights: Vector) -> list[Plane]:
     return planes
 
 
-def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector) -> Problem:
-    """The objective with the impact and the deviations' curvature as quadratics. The caps are still there."""
+def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector, warily: bool) -> Problem:
+    """The objective with the impact and the deviations' curvature as quadratics. The caps are still there.
+
+    Taken `warily`, the impact's parabola lies above it. That converges slowly, but does not cycle.
+    """
     quadratic, linear, trading = problem.quadratic, problem.linear, problem.trading
     for at, risk in problem.deviations.items():
         if not prices[at]:
@@ -57,9 +60,14 @@ def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector) -> 
         average = max(float(np.abs(point.weights).sum()), scales.width) / problem.size or 1.0
         trades = _likely_trades(problem, point, trading.power, quadratic.diagonal)
         least, is_idle = _LEAST_TRADE * average, point.weights == trading.current
+        if warily:
+            trades = np.where(is_idle, trades, point.weights - trading.current)
         sizes = np.where(trades == 0, _IDLE_TRADE * average, np.maximum(np.abs(trades), least))
         # From the kink, the secant to the likely trade is exact both there and if nothing trades after all.
-        curvature, trades = np.where(is_idle, 1.5, 0.75) * trading.power / np.sqrt(sizes), trades * ~is_idle
+        curvature, trades = (
+            np.where(is_idle | warily, 1.5, 0.75) * trading.power / np.sqrt(sizes),
+            trades * ~is_idle,
+        )
         slopes = np.copysign(1.5 * trading.power * np.sqrt(np.abs(trades)), trades)
         quadratic, trading = quadratic.shifted(curvature), replace(trading, power=None)
         linear = linear + curvature * (trading.current + trades) - slopes
