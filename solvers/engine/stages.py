@@ -21,6 +21,7 @@ from solvers.quadratic import LowRank
 
 _MANY_RANGES = 6  # with so many inequalities, Newton seldom guesses from nothing which ones bind
 _MANY_GROUPS = 20
+_SMALL = 250  # assets: up to here, a dozen factorisations of a dense Q cost less than ADMM
 _FEW_PIVOTS = 120  # from near a vertex, the descent is quicker than starting afresh
 
 
@@ -76,17 +77,17 @@ def _search(attempt: Attempt, start: Solution | None) -> None:
 def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bool) -> bool:
     """Each stage is slower and surer than the last."""
     problem = attempt.problem
-    suits_interior = isinstance(problem.quadratic, LowRank)
-    is_mandate = suits_interior and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
+    is_low_rank = isinstance(problem.quadratic, LowRank)
+    is_mandate = is_low_rank and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
     # From nothing, Newton cannot guess SLOPE's order; and many groups are sorted more cheaply by ADMM.
-    has_many_groups = problem.slope and not suits_interior and len(np.unique(np.abs(weights))) > _MANY_GROUPS
+    has_many_groups = problem.slope and not is_low_rank and len(np.unique(np.abs(weights))) > _MANY_GROUPS
     tries_newton = not has_many_groups if warm else not (problem.slope or is_mandate)
     if tries_newton and newton(attempt, weights, multipliers, 3, warm):
         return True
     is_near_a_vertex = warm and not problem.quadratic.diagonal.all()
     if is_near_a_vertex and descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
         return True
-    if is_mandate or (suits_interior and not problem.slope):
+    if is_mandate or (not problem.slope and (is_low_rank or problem.size <= _SMALL)):
         found = None
         for found in interior_estimates(attempt, weights):
             if newton(attempt, found.weights, found.multipliers, 3 if problem.slope else 1, True):
