@@ -18,7 +18,7 @@ def _at(values: PerWeight, assets: Indices) -> PerWeight:
     return values[assets] if isinstance(values, np.ndarray) else values
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # not frozen, which would slow the many that each face makes
 class Hinge:
     """`sum below_i max(centre_i - w_i, 0) + above_i max(w_i - centre_i, 0)`; no rate is negative."""
 
@@ -83,7 +83,7 @@ class Kink:
 
     @property
     def is_charged(self) -> bool:
-        return bool(np.any(self.below) or np.any(self.above))
+        return bool(np.count_nonzero(self.below) or np.count_nonzero(self.above))
 
 
 def table_of(charges: Iterable[Hinge], limits: dict[int, Hinge]) -> list[Kink]:

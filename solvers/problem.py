@@ -167,12 +167,12 @@ class Problem:
 
     @property
     def limit_count(self) -> int:
-        return len(self.limit_ends[0])
+        return self.first_cap + len(self.caps)
 
     @property
     def first_cap(self) -> int:
         """Its position among the limits."""
-        return self.limit_count - len(self.caps)
+        return len(self.rows.lower) + 2 + len(self.sums)  # gross and turnover always have their places
 
     @cached_property
     def deviations(self) -> dict[int, Deviation]:

@@ -39,7 +39,7 @@ class Attempt:
         sizes = np.abs(weights)
         # Beside a riskless asset, a weight can belong at zero with no kink there to hold it.
         dust = sizes < _DUST * sizes.max()
-        if weights[dust].any():
+        if np.count_nonzero(weights[dust]):
             tidy = np.where(dust, 0.0, weights).clip(self.problem.lower, self.problem.upper)
             if self._consider(tidy, multipliers, chances):
                 return True

@@ -46,7 +46,7 @@ class FaceSystem:
         sums = [limit.hinge for at, limit in problem.sum_limits.items() if sides[at]]
         rows = problem.rows.block(active[: len(active) - len(sums)], face.free)
         if sums:
-            rows = np.vstack([rows, *(hinge.slopes(face.weights)[face.free] for hinge in sums)])
+            rows = np.concatenate((rows, [hinge.slopes(face.weights)[face.free] for hinge in sums]))
         self.row_sizes = scales.row_sizes[active]
         self.delta = self.row_sizes**2 * (regularisation / scales.stiffness)
 

@@ -48,7 +48,9 @@ class Face:
     def __init__(self, problem: Problem, weights: Vector, first: int = 0) -> None:
         """Weights before `first` stay where they are."""
         self.weights = weights
-        self.free = first + is_free(problem, weights)[first:].nonzero()[0]
+        free = is_free(problem, weights)
+        free[:first] = False
+        self.free = free.nonzero()[0]
         self.position = weights[self.free]
         self.floor, self.ceiling, self.slopes = _pieces(problem, self.free, self.position)
 

@@ -64,10 +64,8 @@ def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector, war
             trades = np.where(is_idle, trades, point.weights - trading.current)
         sizes = np.where(trades == 0, _IDLE_TRADE * average, np.maximum(np.abs(trades), least))
         # From the kink, the secant to the likely trade is exact both there and if nothing trades after all.
-        curvature, trades = (
-            np.where(is_idle | warily, 1.5, 0.75) * trading.power / np.sqrt(sizes),
-            trades * ~is_idle,
-        )
+        curvature = np.where(is_idle | warily, 1.5, 0.75) * trading.power / np.sqrt(sizes)
+        trades = trades * ~is_idle
         slopes = np.copysign(1.5 * trading.power * np.sqrt(np.abs(trades)), trades)
         quadratic, trading = quadratic.shifted(curvature), replace(trading, power=None)
         linear = linear + curvature * (trading.current + trades) - slopes

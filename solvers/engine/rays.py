@@ -15,7 +15,7 @@ _SLACK = 1e-8
 
 def refuse_if_ray(attempt: Attempt, direction: Vector) -> None:
     problem, scales = attempt.problem, attempt.scales
-    if not scales.pull or not direction.any():
+    if not scales.pull or not np.count_nonzero(direction):
         return
     direction = direction / np.abs(direction).max()
     stopped = np.where(direction > 0, problem.upper < math.inf, problem.lower > -math.inf)

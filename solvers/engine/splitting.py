@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -22,7 +21,7 @@ def proximal_blocks(problem: Problem, step: float) -> dict[str, Prox]:
     if not problem.slope or not _slope_covers_the_rest(problem):
         blocks["separable"] = _separable(problem, step)
     for at, limit in problem.sum_limits.items():
-        blocks[sum_block(problem, at)] = partial(_onto_sum, limit)
+        blocks[sum_block(problem, at)] = _onto_sum(limit, problem.size)
     return blocks
 
 
@@ -69,11 +68,18 @@ def _separable(problem: Problem, step: float) -> Prox:
     return prox
 
 
-def _onto_sum(limit: SumLimit, point: Vector) -> Vector:
+def _onto_sum(limit: SumLimit, size: int) -> Prox:
     """The nearest point within the limit: whatever counts in it is soft-thresholded."""
-    sizes = limit.hinge.terms(point)
-    threshold = float(((np.sort(sizes)[::-1].cumsum() - limit.most) / np.arange(1, len(sizes) + 1)).max())
-    if threshold <= 0:
-        return point.copy()
-    left = np.copysign(np.maximum(sizes - threshold, 0), point - limit.hinge.centre)
-    return np.where(sizes > 0, limit.hinge.centre + left, point)
+    hinge, counts = limit.hinge, np.arange(1.0, size + 1)
+    counts_all = bool(np.all(hinge.below) and np.all(hinge.above))
+
+    def prox(point: Vector) -> Vector:
+        offsets = point - hinge.centre
+        sizes = np.abs(offsets) if counts_all else hinge.terms(point)
+        threshold = np.maximum.reduce((np.sort(sizes)[::-1].cumsum() - limit.most) / counts)
+        if threshold <= 0:
+            return point.copy()
+        left: Vector = hinge.centre + np.copysign(np.maximum(sizes - threshold, 0), offsets)
+        return left if counts_all else np.where(sizes > 0, left, point)
+
+    return prox

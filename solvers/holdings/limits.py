@@ -44,11 +44,13 @@ class CountLimits:
 
     @property
     def on_holdings(self) -> bool:
-        return self.counts_holdings or bool(np.any(self.min_position))
+        return self.counts_holdings or bool(np.count_nonzero(self.min_position))
 
     @property
     def on_trades(self) -> bool:
-        return self.max_trades is not None or bool(np.any(self.min_trade) or np.any(self.fixed))
+        return self.max_trades is not None or bool(
+            np.count_nonzero(self.min_trade) or np.count_nonzero(self.fixed)
+        )
 
     @property
     def on_concentration(self) -> bool:

@@ -43,8 +43,8 @@ class Term:
 
 def one_number(given: Vector, term: Term) -> float | None:
     """The value that all have, if they have one, without the rounding that the term's conversion left."""
-    if term.unit == 1 and not np.any(term.offset):
-        return float(given[0]) if given.min() == given.max() else None
+    if term.unit == 1 and not np.count_nonzero(term.offset):
+        return None if np.count_nonzero(given != given[0]) else float(given[0])
     rounding = 1e-15 * (float(np.abs(term.offset).max()) / abs(term.unit) + abs(given[0]))
     if np.ptp(given) > rounding:
         return None

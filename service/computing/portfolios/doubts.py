@@ -108,17 +108,14 @@ def doubts_of_data(market: Market, weights: Vector, uses_covariance: bool) -> It
 def _frozen_prices(market: ObservedMarket, held: Indices) -> Iterator[Notice]:
     """A thinly traded stock often does not move either, but seldom for long."""
     names, returns = market.universe.kept_names, market.history.returns
-    rows, known = len(returns), {*market.constants, *market.universe.idle}
-    if 4 * len(held) < len(names):
-        counts = np.count_nonzero(returns.take(held, 1) == 0, axis=0)
-    else:
-        counts = np.count_nonzero(returns == 0, axis=0)[held]
+    rows, known, counts = len(returns), {*market.constants, *market.universe.idle}, market.still_rows
     stale = [
-        f"{names[asset]} ({count:,} of {rows:,} rows)"
-        for asset, count in zip(held.tolist(), counts.tolist(), strict=True)
-        if count >= max(_FEWEST_FROZEN, rows // 2 + 1)
-        and names[asset] not in known
-        and (count >= 0.75 * rows or _longest_still(returns[:, asset]) >= max(_FEWEST_FROZEN, rows / 4))
+        f"{names[asset]} ({counts[asset]:,} of {rows:,} rows)"
+        for asset in held[counts[held] >= max(_FEWEST_FROZEN, rows // 2 + 1)].tolist()
+        if names[asset] not in known
+        and (
+            counts[asset] >= 0.75 * rows or _longest_still(returns[:, asset]) >= max(_FEWEST_FROZEN, rows / 4)
+        )
     ]
     if stale:
         message = (

@@ -90,6 +90,12 @@ class ObservedMarket:
         found = (names[column] for column in estimators.constant_columns(self.history.returns).nonzero()[0])
         return [name for name in found if name not in idle]
 
+    @cached_property
+    def still_rows(self) -> Indices:
+        """For each asset, how many of its returns are exactly zero."""
+        counts: Indices = np.count_nonzero(self.history.returns == 0, axis=0)
+        return counts
+
     def window(self, rows: slice | Indices) -> "ObservedMarket":
         return ObservedMarket(self.history.window(rows), self.estimator)
 

@@ -123,5 +123,7 @@ def _limits_beside_the_most_meant(constraints: Constraints) -> Iterator[tuple[st
 
 def _nearest_zero(given: PerAsset | None) -> float:
     """Of the values that are not zero."""
-    values = given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+    if not isinstance(given, dict | list):
+        return given or 0
+    values = given.values() if isinstance(given, dict) else given
     return min((value for value in values if value), key=abs, default=0)

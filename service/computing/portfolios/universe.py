@@ -151,5 +151,5 @@ class Universe:
         return dict(zip(self.names, values.tolist(), strict=True))
 
     def _refuse(self, faulty: Mask, field: str, fault: str) -> None:
-        if faulty.any():
+        if np.count_nonzero(faulty):
             raise invalid_request(field, f"{field} {fault} for {self.named(faulty)}.")
