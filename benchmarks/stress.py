@@ -23,7 +23,7 @@ def describe(problem: Problem) -> str:
     return ", ".join(parts)
 
 
-def run(draw: Callable[[int], Problem], count: int, first: int = 30_000) -> None:
+def run(draw: Callable[[int], Problem], count: int, first: int = 40_000) -> None:
     verdicts = {seed: judge(draw(seed)) for seed in range(first, first + count)}
     outcomes = Counter(verdict.outcome for verdict in verdicts.values())
     confirmed = Counter(

@@ -27,7 +27,7 @@ spec:
       securityContext: {runAsNonRoot: true, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: api
-          image: sparsefolio:0.1.0
+          image: sparsefolio:0.2.0
           args: [serve, --workers, "0"]
           env:
             - {name: SPARSEFOLIO_REDIS_URL_FILE, value: /secrets/redis-url}
@@ -83,7 +83,7 @@ spec:
       securityContext: {runAsNonRoot: true, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: worker
-          image: sparsefolio:0.1.0
+          image: sparsefolio:0.2.0
           args: [worker] # one job for each core of the CPU limit
           env:
             - {name: SPARSEFOLIO_REDIS_URL_FILE, value: /secrets/redis-url}
