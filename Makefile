@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+# The tests start many processes, and compiling the imports anew would double each start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: serve test lint lowest bench pin
 
 serve: .venv/.run
 	$(BIN)/sparsefolio serve $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -16,8 +19,8 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-lowest: .venv/.run
-	$(BIN)/python .ci/lowest.py
+lowest:
+	$(PYTHON) .ci/lowest.py
 
 bench: .venv/.peers
 	$(BIN)/python -m benchmarks $(ARGS)

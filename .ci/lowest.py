@@ -1,7 +1,6 @@
 """Install the oldest version of each dependency that pyproject.toml allows, and use the service with them."""
 
 import subprocess
-import sys
 import tomllib
 import venv
 from pathlib import Path
@@ -11,9 +10,9 @@ FOLDER = ROOT / ".lowest_cache"
 
 declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 lowest = [requirement.replace(">=", "==", 1) for requirement in declared]
-venv.create(FOLDER, symlinks=True)
+venv.create(FOLDER, symlinks=True, with_pip=True)
 python = FOLDER / "bin" / "python"
-install = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-compile"]
+install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
 # psutil is for the test's own handle on the server.
 subprocess.run([*install, "--only-binary=:all:", *lowest, "psutil", "-e", ROOT], check=True)
 subprocess.run([python, "-m", "tests.service.running.smoke"], cwd=ROOT, check=True)

@@ -61,8 +61,6 @@ class _Command:
         if self._kinds:
             code = f"from service.running import launch; launch.{self.function}({self._kinds!r})"
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("SPARSEFOLIO_")}
-        # Compiling the imports anew would double every start.
-        inherited |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(ROOT / ".bytecode_cache")}
         inherited["PYTHONPATH"] = str(self._source)
         variables = {f"SPARSEFOLIO_{name.upper()}": str(value) for name, value in self.settings.items()}
         self.log_path.parent.mkdir(parents=True, exist_ok=True)

@@ -94,6 +94,6 @@ def test_a_type_checker_knows_every_client(tmp_path):
             assert_type(await AsyncClient().track("prices.csv", benchmark="INDEX"), TrackResult)
     """
     (tmp_path / "program.py").write_text(textwrap.dedent(program))
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(tmp_path / "program.py")]
+    command = [sys.executable, "-m", "mypy", str(tmp_path / "program.py")]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

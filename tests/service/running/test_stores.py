@@ -145,6 +145,9 @@ def test_a_nearly_full_disk_is_named_before_the_embedded_store_exits(tmp_path, s
         wait_for(lambda: client.post("/v1/jobs", json=large(99)).status_code == 202, pause=0.2)
 
         wait_for(lambda: metric(server, "sparsefolio_jobs_unfinished") == 0)
+        # That job may have used up the room again, until the store has compacted its file.
+        wait_for(lambda: client.get("/readyz").status_code == 200, pause=0.2)
+        wait_for(lambda: not store.info()["aof_rewrite_in_progress"])
         (small_disk / "other").write_bytes(
             bytes(int(metric(server, "sparsefolio_store_disk_free_bytes")) - 2**20)
         )
