@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
 # The tests start many processes, and compiling the imports anew would double each start.
 unexport PYTHONDONTWRITEBYTECODE
@@ -11,7 +11,7 @@ serve: .venv/.run
 	$(BIN)/sparsefolio serve $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -40,9 +40,9 @@ pin:
 	@touch $@
 
 .venv/.dev: requirements/dev.txt .venv/.run
-	$(PIP) --no-compile -r $<
+	$(PIP) -r $<
 	@touch $@
 
 .venv/.peers: requirements/peers.txt .venv/.dev
-	$(PIP) --no-compile -r $<
+	$(PIP) -r $<
 	@touch $@

@@ -8,6 +8,9 @@ import base64
 import json
 import sys
 import tempfile
+import time
+from datetime import datetime, timedelta
+from decimal import Decimal
 from pathlib import Path
 
 import redis
@@ -62,6 +65,19 @@ def load(store, records):
     }
     for key, kind, value in records:
         writers[kind](key, value)
+
+
+def postponed(stored):
+    """With every expiry moved on by the days since the first, or the server would rightly drop the jobs."""
+    ended = [fields for _, kind, fields in stored["records"] if kind == "hash" and "expires" in fields]
+    delay = timedelta(days=2 + (time.time() - min(float(fields["expires"]) for fields in ended)) // 86_400)
+    for fields in ended:
+        fields["expires"] = str(Decimal(fields["expires"]) + int(delay.total_seconds()))
+    for _, _, body in stored["replies"]:
+        if body.get("expires_at"):
+            later = datetime.fromisoformat(body["expires_at"]) + delay
+            body["expires_at"] = later.isoformat().replace("+00:00", "Z")
+    return stored
 
 
 def submit(client, path, body):

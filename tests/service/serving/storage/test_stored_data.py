@@ -14,7 +14,7 @@ from tests.service.serving.storage import stored_data
 
 @pytest.fixture(scope="module", params=range(1, FORMAT + 1))
 def stored(request):
-    return json.loads((stored_data.FOLDER / f"{request.param}.json").read_text())
+    return stored_data.postponed(json.loads((stored_data.FOLDER / f"{request.param}.json").read_text()))
 
 
 @pytest.fixture(scope="module")
