@@ -17,11 +17,11 @@ from solvers.engine.scales import Scales
 from solvers.engine.working_set import estimates
 from solvers.failures import Infeasible, NotConverged
 from solvers.problem import Problem, Solution
-from solvers.quadratic import LowRank
+from solvers.quadratic import LowRank, Quadratic
 
 _MANY_RANGES = 6  # with so many inequalities, Newton seldom guesses from nothing which ones bind
 _MANY_GROUPS = 20
-_SMALL = 250  # assets: up to here, a dozen factorisations of a dense Q cost less than ADMM
+_SMALL = 250  # assets, or a low rank: up to here, a dozen factorisations cost less than ADMM
 _FEW_PIVOTS = 120  # from near a vertex, the descent is quicker than starting afresh
 
 
@@ -87,7 +87,7 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
     is_near_a_vertex = warm and not problem.quadratic.diagonal.all()
     if is_near_a_vertex and descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
         return True
-    if is_mandate or (not problem.slope and (is_low_rank or problem.size <= _SMALL)):
+    if is_mandate or (not problem.slope and _order(problem.quadratic) <= _SMALL):
         found = None
         for found in interior_estimates(attempt, weights):
             if newton(attempt, found.weights, found.multipliers, 3 if problem.slope else 1, True):
@@ -102,3 +102,10 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
         if newton(attempt, *estimate, patience=2):
             return True
     return descend(attempt, *estimate)
+
+
+def _order(quadratic: Quadratic) -> int:
+    """The dense columns, on whose square the cost of an interior-point step depends."""
+    if not isinstance(quadratic, LowRank):
+        return len(quadratic.matrix)
+    return len(quadratic.factors.exposures.full) if quadratic.factors else int(quadratic.loadings.shape[1])
