@@ -99,21 +99,28 @@ def tail_shares(probabilities: Vector, confidence: float) -> Vector:
 
 def worst_case(losses: Vector, shares: Vector) -> Vector:
     """The probabilities that give the CVaR: full shares from the worst loss down, until they add up to 1."""
-    smallest = float(shares.min())
-    count = int(1 / smallest) + 2 if smallest * len(losses) > 2 else len(losses)
-    worst = np.argpartition(-losses, count)[:count] if count < len(losses) else np.arange(len(losses))
-    worst = worst[np.argsort(-losses[worst], kind="stable")]
+    worst, theirs = _in_the_tail(losses, shares)
     chances = np.zeros(len(losses))
-    left = 1 - (shares[worst].cumsum() - shares[worst])
-    # 1 - 0.95 is not exactly 0.05, and its rounding must not let one more scenario in.
-    chances[worst] = np.where(left > 1e-12, np.minimum(left, shares[worst]), 0)
+    chances[worst] = theirs
     return chances
+
+
+def _in_the_tail(losses: Vector, shares: Vector) -> tuple[Indices, Vector]:
+    """The worst scenarios, in order, and their chances, of which some may be 0."""
+    smallest, gains = float(shares.min()), -losses
+    count = int(1 / smallest) + 2 if smallest * len(losses) > 2 else len(losses)
+    worst = gains.argpartition(count)[:count] if count < len(losses) else np.arange(len(losses))
+    worst = worst[gains[worst].argsort(kind="stable")]
+    shares = shares[worst]
+    left = 1 - (shares.cumsum() - shares)
+    # 1 - 0.95 is not exactly 0.05, and its rounding must not let one more scenario in.
+    return worst, np.minimum(left, shares) * (left > 1e-12) + 0.0
 
 
 def tail_figures(losses: Vector, shares: Vector) -> tuple[float, float]:
     """The CVaR, and the value at risk: the least loss that counts in it."""
-    chances = worst_case(losses, shares)
-    return float(chances @ losses) + 0.0, float(losses[chances > 0].min()) + 0.0
+    worst, chances = _in_the_tail(losses, shares)
+    return float(chances.dot(losses[worst])) + 0.0, float(losses[worst[chances > 0][-1]]) + 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from api_schemas.asked import Asked, AskedData, Setting
 from api_schemas.backtests import BacktestRequest
 from api_schemas.data import Data, Scenarios
 from service.computing.context import Context
-from service.computing.portfolios.tables import stored_part
+from service.computing.portfolios.tables import stored_rows
 from service.computing.table import RiskModel
 
 Compute = Callable[[Any, Context], BaseModel]
@@ -22,9 +22,11 @@ _TOLD_ELSEWHERE = {f"data.{name}" for name in (*_FORMS, "dataset", "assets", "da
 _TOLD_ELSEWHERE |= {"strategies"}
 
 
-def saying_what_was_asked(compute: Compute) -> Compute:
-    def compute_and_say(request: Any, context: Context) -> BaseModel:
-        return compute(request, context).model_copy(update={"asked": _in_brief(request, context)})
+def saying_what_was_asked(compute: Callable[[Any, Context], Any]) -> Compute:
+    def compute_and_say(request: Any, context: Context) -> Any:
+        answer = compute(request, context)
+        answer.asked = _in_brief(request, context)
+        return answer
 
     return compute_and_say
 
@@ -85,7 +87,7 @@ def _data(data: Data | Scenarios, context: Context) -> AskedData:
     elif isinstance(stored := context.load_dataset(data.dataset), RiskModel):
         return AskedData(form=stored.kind)
     else:
-        part = stored_part(stored, data.model_copy(update={"assets": None}), None)
+        part = stored_rows(stored, data)
         form, values, dates = part.kind, part.values, part.dates or [None]
     rows = None if values is None else len(values)
     return AskedData(form=form, rows=rows, first_date=dates[0], last_date=dates[-1])

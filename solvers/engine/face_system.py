@@ -68,7 +68,7 @@ class FaceSystem:
             self._factorise(scales.variance)
         if len(active):
             schur = self.rows.dot(self._solved_rows)
-            schur.flat[:: len(active) + 1] += self.delta
+            schur.ravel()[:: len(active) + 1] += self.delta
             self._schur = np.sqrt(schur) if len(active) == 1 else cholesky(schur, self.delta, 1e-15)[0]
 
     def _factorise(self, variance: float) -> None:

@@ -74,7 +74,8 @@ def read_bands(constraints: Constraints, outlook: Outlook, limits: Limits) -> li
         min(limits.max_linear_constraints, limits.max_cells // (10 * assets)),
         "sectors",
     )
-    _require_clear_names(constraints)
+    if constraints.linear or constraints.sectors:
+        _require_clear_names(constraints)
     bands = []
     if (budget := constraints.budget) is not None:
         bands.append(Bands.of_row("budget", "budget", np.ones(size), budget, budget))

@@ -105,7 +105,7 @@ def constrained(
 def _rows(bands: Sequence[Bands], size: int) -> Rows:
     if not bands:
         return Rows.budget(size, None)
-    lower, upper = (np.concatenate(ends) for ends in zip(*(each.ends for each in bands), strict=True))
+    lower, upper = np.concatenate([each.ends for each in bands], axis=1)
     return Rows(Layered.stacked([each.matrix for each in bands]).simplest(), lower, upper)
 
 
@@ -115,10 +115,10 @@ def _members_of_limits(
     """`relax` may name a whole field, such as `sectors`, whose entries then give way as one."""
     names = [each.field if each.field in relax and each.name not in relax else each.name for each in bands]
     counts = [each.matrix.count for each in bands] + [1] * len(others)
-    members, first = [], 0
+    members, first, ends = [], 0, [each.tolist() for each in problem.limit_ends]
     for name, count in zip(names + [term.name for term in others], counts, strict=True):
-        for side, ends in zip(SIDES, problem.limit_ends, strict=True):
-            if limits := [at for at in range(first, first + count) if math.isfinite(ends[at])]:
+        for side, end in zip(SIDES, ends, strict=True):
+            if limits := [at for at in range(first, first + count) if math.isfinite(end[at])]:
                 members.append(Member(name, side, tuple(limits)))
         first += count
     return members

@@ -32,8 +32,7 @@ def inline_table(data: Data, limits: Limits) -> Table:
     )
 
 
-def stored_part(table: Table, data: Data, benchmark: Benchmark | None) -> Table:
-    """The rows and columns of a dataset that the request asks for, and its benchmark column."""
+def stored_rows(table: Table, data: Data) -> Table:
     if data.start is not None or data.end is not None:
         if table.dates is None:
             raise invalid_request("data.start", "This dataset has no dates, so start and end cannot be used.")
@@ -51,7 +50,13 @@ def stored_part(table: Table, data: Data, benchmark: Benchmark | None) -> Table:
             )
             raise invalid_request("data.start", detail)
         span = slice(rows[0], rows[-1] + 1)
-        table = replace(table, dates=table.dates[span], values=table.values[span])
+        return replace(table, dates=table.dates[span], values=table.values[span])
+    return table
+
+
+def stored_part(table: Table, data: Data, benchmark: Benchmark | None) -> Table:
+    """The rows and columns of a dataset that the request asks for, and its benchmark column."""
+    table = stored_rows(table, data)
     if data.assets is None:
         return table
     require_distinct(data.assets, "data.assets")
