@@ -14,6 +14,7 @@ from solvers.engine.interior import interior_estimates
 from solvers.engine.newton import newton
 from solvers.engine.rays import refuse_if_ray
 from solvers.engine.scales import Scales
+from solvers.engine.staircase import climb
 from solvers.engine.working_set import estimates
 from solvers.failures import Infeasible, NotConverged
 from solvers.problem import Problem, Solution
@@ -89,10 +90,12 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
         return True
     if is_mandate or (not problem.slope and _order(problem.quadratic) <= _SMALL):
         found = None
-        for found in interior_estimates(attempt, weights):
-            if newton(attempt, found.weights, found.multipliers, 3 if problem.slope else 1, True):
-                return True
+        for tries, found in enumerate(interior_estimates(attempt, weights)):
             weights, multipliers = found.weights, found.multipliers
+            if newton(attempt, weights, multipliers, 3 if problem.slope else 1, True):
+                return True
+            if not tries and climb(attempt, weights, multipliers):
+                return True
         if found is None:
             attempt.require_feasible()
         elif descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
