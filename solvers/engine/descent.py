@@ -18,6 +18,7 @@ from solvers.engine.polish import polish
 from solvers.engine.rays import refuse_if_ray
 from solvers.engine.releasing import release
 
+FEW_PIVOTS = 120  # from near a vertex, so many are quicker than starting afresh
 _MOST_RECENTRINGS = 12
 _MOST_REPEATS = 5
 _ROUNDING = 2e-15

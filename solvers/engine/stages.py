@@ -8,7 +8,7 @@ from solvers.arrays import Vector
 from solvers.engine.attempt import Attempt
 from solvers.engine.bordering import forget
 from solvers.engine.certificate import is_optimal
-from solvers.engine.descent import descend
+from solvers.engine.descent import FEW_PIVOTS, descend
 from solvers.engine.elastic import has_crossed_ends
 from solvers.engine.interior import interior_estimates
 from solvers.engine.newton import newton
@@ -23,7 +23,6 @@ from solvers.quadratic import LowRank, Quadratic
 _MANY_RANGES = 6  # with so many inequalities, Newton seldom guesses from nothing which ones bind
 _MANY_GROUPS = 20
 _SMALL = 250  # assets, or a low rank: up to here, a dozen factorisations cost less than ADMM
-_FEW_PIVOTS = 120  # from near a vertex, the descent is quicker than starting afresh
 
 
 def solve_quadratic(problem: Problem, start: Solution | None, tolerance: float, deadline: float) -> Solution:
@@ -86,7 +85,7 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
     if tries_newton and newton(attempt, weights, multipliers, 3, warm):
         return True
     is_near_a_vertex = warm and not problem.quadratic.diagonal.all()
-    if is_near_a_vertex and descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
+    if is_near_a_vertex and descend(attempt, weights.copy(), multipliers, FEW_PIVOTS):
         return True
     if is_mandate or (not problem.slope and _order(problem.quadratic) <= _SMALL):
         found = None
@@ -98,7 +97,7 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
                 return True
         if found is None:
             attempt.require_feasible()
-        elif descend(attempt, weights.copy(), multipliers, _FEW_PIVOTS):
+        elif descend(attempt, weights.copy(), multipliers, FEW_PIVOTS):
             return True
     estimate = weights, multipliers
     for estimate in estimates(attempt, weights, multipliers):

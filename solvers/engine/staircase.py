@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.engine.attempt import Attempt
-from solvers.engine.descent import descend
+from solvers.engine.descent import FEW_PIVOTS, descend
 from solvers.engine.faces import is_free
 from solvers.engine.interior import interior_estimates
 from solvers.engine.newton import newton
@@ -25,7 +25,6 @@ from solvers.problem import Problem
 
 # Ranks passed. The nearest stairs are exact, and each run of further ones is merged at its middle.
 _PASSED = (0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 28, 40, 64, 128, 1000)
-_PIVOTS = 120
 _STAIRS_PER_FREE = 2  # with fewer, free weights mostly pass each other, which fixed stairs do not model
 
 
@@ -45,7 +44,7 @@ def climb(attempt: Attempt, weights: Vector, multipliers: Vector) -> bool:
                 break
     attempt.count(inner.iterations)
     # What is left is a few ties among free weights, near a vertex, where Newton would overshoot.
-    return inner.best is not None and descend(attempt, inner.best.weights, inner.best.multipliers, _PIVOTS)
+    return inner.best is not None and descend(attempt, inner.best.weights, inner.best.multipliers, FEW_PIVOTS)
 
 
 def with_stairs(problem: Problem, rising: Vector, weights: Vector, multipliers: Vector) -> Problem:
