@@ -23,7 +23,7 @@ def describe(problem: Problem) -> str:
     return ", ".join(parts)
 
 
-def run(draw: Callable[[int], Problem], count: int, first: int = 40_000) -> None:
+def run(draw: Callable[[int], Problem], count: int, first: int) -> None:
     verdicts = {seed: judge(draw(seed)) for seed in range(first, first + count)}
     outcomes = Counter(verdict.outcome for verdict in verdicts.values())
     confirmed = Counter(
@@ -67,8 +67,10 @@ def run(draw: Callable[[int], Problem], count: int, first: int = 40_000) -> None
     )
 
 
-RUNS = {"problems": (hard_problem, 5_000), "mandates": (hard_mandate, 2_000)}
+# Each with its count and first seed. Once a seed has been used to mend the engine, move on to fresh ones.
+RUNS = {"problems": (hard_problem, 5_000, 40_000), "mandates": (hard_mandate, 2_000, 50_000)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:2] or RUNS:
-        run(RUNS[name][0], *(list(map(int, sys.argv[2:])) or [RUNS[name][1]]))
+        draw, count, first = RUNS[name]
+        run(draw, *map(int, sys.argv[2:]), *(count, first)[len(sys.argv[2:]) :])

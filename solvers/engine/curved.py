@@ -223,7 +223,10 @@ def least_risk(problem: Problem, place: int, deadline: float, under: int) -> Exc
             alone, quadratic=risk.quadratic, linear=risk.quadratic.times(risk.centre) + risk.linear
         )
     with suppress(Unbounded):
-        found = solve_curved(lowest, None, DEFAULT_TOLERANCE, deadline)
+        found = solve_curved(lowest, None, _MODEL_TOLERANCE, deadline)
+        # Any point within the cap shows that it can hold. Only to show that it cannot must it be the least.
+        if risk.value(found.weights) > cap.most and not is_optimal(found.certificate, DEFAULT_TOLERANCE):
+            found = solve_curved(lowest, None, DEFAULT_TOLERANCE, deadline)
         weights, value = found.weights, risk.value(found.weights)
         unit = 1.0 if isinstance(risk, Tail) else value or 1.0
         gradient = -forces(lowest, weights, found.multipliers, found.chances) - problem.rows.combined(

@@ -12,7 +12,7 @@ from benchmarks.mandates import Mandate, desk, drawn, typical
 from benchmarks.markets import factor_model, invested, simulated
 from solvers.engine import solve, stages
 from solvers.engine.certificate import certify
-from solvers.failures import Infeasible
+from solvers.failures import Infeasible, Unbounded
 from solvers.layered import Layered
 from solvers.problem import Rows, Trading
 from solvers.quadratic import diagonal_form
@@ -21,7 +21,7 @@ from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.hard_problems import hard_mandate, judge
 
 # Seeds of the stress run on which the engine once failed.
-ONCE_FAILED = [77, 92, 129, 255, 463, 659, 735, 900, 947, 995, 31345]
+ONCE_FAILED = [77, 92, 129, 255, 463, 659, 735, 900, 947, 995, 31345, 40217]
 
 
 def least_cvar(returns, floor=0.0, **more):
@@ -42,6 +42,11 @@ def test_mandates_that_once_failed(seed):
     verdict = judge(hard_mandate(seed))
     assert verdict.outcome != "unsolved"
     assert verdict.fault is None
+
+
+def test_a_cap_is_known_to_hold_although_its_least_risk_is_not_certified():
+    with pytest.raises(Unbounded):  # CVXPY runs off to a leverage of 1e8
+        solve(hard_mandate(41033))
 
 
 @pytest.mark.parametrize("name", typical(desk(120)))
