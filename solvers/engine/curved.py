@@ -32,6 +32,7 @@ _MOST_TRIES = 2
 _MODEL_TOLERANCE = 1e-6  # only the problem's own certificate counts
 _FAR_OUTSIDE, _MOST_PLANES = 1.001, 20  # a plane from so far beyond its cap is kept as a cut
 _FIRST_GAP = 1e-4
+_BOXES = 100, 200  # times the portfolio's size
 
 
 def solve_curved(problem: Problem, start: Solution | None, tolerance: float, deadline: float) -> Solution:
@@ -101,6 +102,7 @@ class _Search:
             if self._follow(tried[-1][2], _WARM_STEPS, solve_nearby):
                 return
         if not tried:
+            guess = self._within_reach() or guess
             self.require_feasible()
         # Rounding can spoil the last estimates, so the surer stages begin with the clearest.
         for point in [point for *_, point in sorted(tried, key=lambda each: each[:2])[:_MOST_TRIES]] or [
@@ -108,6 +110,21 @@ class _Search:
         ]:
             if self._follow(point, _MOST_STEPS):
                 return
+
+    def _within_reach(self) -> Point | None:
+        """Where no bound stops the weights, the optima within two boxes show a ray, or else a start."""
+        attempt, problem, found = self.attempt, self.problem, []
+        if problem.sum_limits or np.isfinite(problem.lower).all():
+            return None
+        with suppress(Infeasible, NotConverged):
+            for leverage in _BOXES:
+                reach = leverage * (attempt.scales.width or 1.0)
+                lower, upper = np.maximum(problem.lower, -reach), np.minimum(problem.upper, reach)
+                boxed = replace(problem, lower=lower, upper=upper)
+                found.append(solve_curved(boxed, None, _MODEL_TOLERANCE, attempt.deadline))
+                self.is_feasible = True
+            refuse_if_ray(attempt, found[1].weights - found[0].weights)
+        return Point(found[-1].weights, found[-1].multipliers, found[-1].chances) if found else None
 
     def _follow(self, point: Point, steps: int, solve: Solve = solve_quadratic) -> bool:
         """Solve one model after another. True if the problem is solved."""
@@ -223,10 +240,7 @@ def least_risk(problem: Problem, place: int, deadline: float, under: int) -> Exc
             alone, quadratic=risk.quadratic, linear=risk.quadratic.times(risk.centre) + risk.linear
         )
     with suppress(Unbounded):
-        found = solve_curved(lowest, None, _MODEL_TOLERANCE, deadline)
-        # Any point within the cap shows that it can hold. Only to show that it cannot must it be the least.
-        if risk.value(found.weights) > cap.most and not is_optimal(found.certificate, DEFAULT_TOLERANCE):
-            found = solve_curved(lowest, None, DEFAULT_TOLERANCE, deadline)
+        found = solve_curved(lowest, None, DEFAULT_TOLERANCE, deadline)
         weights, value = found.weights, risk.value(found.weights)
         unit = 1.0 if isinstance(risk, Tail) else value or 1.0
         gradient = -forces(lowest, weights, found.multipliers, found.chances) - problem.rows.combined(

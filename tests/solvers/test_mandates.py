@@ -44,9 +44,13 @@ def test_mandates_that_once_failed(seed):
     assert verdict.fault is None
 
 
-def test_a_cap_is_known_to_hold_although_its_least_risk_is_not_certified():
-    with pytest.raises(Unbounded):  # CVXPY runs off to a leverage of 1e8
-        solve(hard_mandate(41033))
+def test_a_ray_is_found_where_the_interior_point_method_stalls():
+    problem = hard_mandate(51726)
+    with pytest.raises(Unbounded) as failure:
+        solve(problem)
+    ray, scenarios = failure.value.direction, problem.tail.returns
+    assert problem.linear @ ray > problem.charges(1e6 * ray) / 1e6
+    assert np.abs(scenarios @ ray).max() < 1e-7 * np.abs(scenarios).max()
 
 
 @pytest.mark.parametrize("name", typical(desk(120)))

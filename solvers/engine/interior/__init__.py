@@ -24,7 +24,6 @@ _SLOPE_GAP = 1e-4  # a further factor: an order shows later than a pattern
 _FEW_DOUBTS, _DOUBTS_PER_FREEDOM, _DOUBTS_OUTLASTED = 2, 0.1, 1e-4
 _FEASIBLE_ENOUGH = 1e-3
 _ASTRAY = 1e10
-_HIGH_LEVERAGE = 1e3
 _SUSPECT = 0.25  # after a shorter step, a proof of infeasibility is looked for
 _STALLED, _MOST_STALLS = 0.01, 5  # the length of a step that gets nowhere, and how many may follow each other
 
@@ -51,18 +50,8 @@ def interior_estimates(
     program = Program(attempt.problem, attempt.scales, scenarios, exactly)
     if not program.with_right.stop:
         return
+    iterate, stalls, length = Iterate(program, weights), 0, 1.0
     wanted = first_gap * (1 if program.lambdas is None else _SLOPE_GAP)
-    iterate = Iterate(program, weights, 1.0)
-    yield from _followed(attempt, iterate, weights, wanted)
-    # Steps stall from a start far smaller than the optimum, as it can be where nothing limits leverage.
-    problem = attempt.problem
-    is_open = not problem.sum_limits and (problem.lower == -np.inf).any()
-    if is_open and iterate.infeasibility > _FEASIBLE_ENOUGH:
-        yield from _followed(attempt, Iterate(program, weights, _HIGH_LEVERAGE), weights, wanted)
-
-
-def _followed(attempt: Attempt, iterate: Iterate, weights: Vector, wanted: float) -> Iterator[Estimate]:
-    program, stalls, length = iterate.program, 0, 1.0
     for _ in range(_MOST_STEPS):
         attempt.count()
         try:

@@ -23,10 +23,10 @@ class Start:
     size: float  # about the portfolio's
 
 
-def starting_point(program: Program, weights: Vector, leverage: float) -> Start:
+def starting_point(program: Program, weights: Vector) -> Start:
     problem, scales, pieces = program.problem, program.scales, program.pieces
     size, first_row, first_limit = problem.size, program.first_row, program.first_limit
-    gross = leverage * _gross(program, weights)
+    gross = _gross(program, weights)
     reach = gross / size
     values, reaches = np.zeros(len(pieces.offsets)), np.full(len(pieces.offsets), reach)
     values[:size] = weights

@@ -18,11 +18,11 @@ _PROVED = 1e-9  # of the sizes of a proof's terms
 class Iterate:
     """A *pair* is a slack at one end of a piece, and its dual. Left ends come first."""
 
-    def __init__(self, program: Program, weights: Vector, leverage: float) -> None:
+    def __init__(self, program: Program, weights: Vector) -> None:
         self.program, pieces = program, program.pieces
         self.left, self.right = program.with_left, program.with_right
         self.split = self.left.stop
-        start = starting_point(program, weights, leverage)
+        start = starting_point(program, weights)
         self.positions, self.last_moves = start.positions, start.reaches
         self.least_stiffness = program.curvature + _REGULARISATION * start.gap / start.reaches**2
         self.slacks = self._paired(self.positions) - np.concatenate(
