@@ -39,7 +39,7 @@ class PackedMatrix(RequestModel):
 
 def pack(matrix: Array) -> dict[str, Any]:
     """The base64 form of a matrix."""
-    raw = np.ascontiguousarray(matrix, dtype="<f8").tobytes()
+    raw = np.ascontiguousarray(matrix, dtype="<f8").reshape(-1).view(np.uint8).data
     return {"shape": list(matrix.shape), "base64": pybase64.b64encode_as_string(raw)}
 
 

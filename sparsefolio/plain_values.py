@@ -1,7 +1,7 @@
 """A caller's values as those that JSON has."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
 from os import PathLike
@@ -48,10 +48,12 @@ def plain(value: Any, path: str) -> Any:
         fields = fields_of(value)
         keys = [str(key) for key in fields]
         require_distinct(keys, path[1:])
+        if _are_finite_floats(fields.values()):
+            return dict(zip(keys, fields.values(), strict=True))
         return {key: plain(v, f"{path}.{key}") for key, v in zip(keys, fields.values(), strict=True)}
     if isinstance(value, list | tuple | range | set | frozenset):
         value = sorted(value, key=str) if isinstance(value, set | frozenset) else value
-        if all(type(item) is str for item in value):
+        if set(map(type, value)) == {str} or _are_finite_floats(value):
             return list(value)
         return [plain(item, f"{path}.{i}") for i, item in enumerate(value)]
     if isinstance(value, np.datetime64):
@@ -74,6 +76,11 @@ def plain(value: Any, path: str) -> Any:
         if hasattr(value, method):
             return plain(getattr(value, method)(), path)
     raise InvalidRequest(f"{path[1:]} cannot be a {type(value).__name__}.")
+
+
+def _are_finite_floats(values: Collection[Any]) -> bool:
+    """At once: a vector of thousands, taken entry by entry, costs more than its solve."""
+    return set(map(type, values)) == {float} and math.isfinite(sum(values))
 
 
 def _part_of(holdings: Holdings, path: str) -> Any:

@@ -3,6 +3,7 @@
 import codecs
 
 import jiter
+import numpy as np
 
 from service.computing.errors import Refusal
 from service.computing.limits import Limits
@@ -56,12 +57,18 @@ def _check_size(body: bytes, limits: Limits) -> None:
     if len(body) > limits.max_body_bytes:
         raise body_too_large(limits)
     most_values = limits.max_cells + _OTHER_VALUES
-    if len(body) > most_values and (values := body.count(b",")) > most_values:
+    if len(body) > most_values and (values := _commas(body)) > most_values:
         raise Refusal(
             "too_large",
             f"The body holds about {values:,} values, but the limit is {limits.max_cells:,} cells "
             "(SPARSEFOLIO_MAX_CELLS). Send fewer assets or periods, or store them as a dataset.",
         )
+
+
+def _commas(body: bytes) -> int:
+    """Several times quicker than `bytes.count`."""
+    codes, step = np.frombuffer(body, np.uint8), 2**18
+    return sum(int(np.count_nonzero(codes[at : at + step] == ord(","))) for at in range(0, len(body), step))
 
 
 def _check_objects(text: bytes, limits: Limits) -> None:

@@ -1,4 +1,4 @@
-"""Matrices in a large JSON body, read into arrays a piece at a time.
+"""Matrices in a large JSON body, read straight into arrays: nested lists a piece at a time.
 
 As Python lists and floats, a row takes some 100 bytes and each number 32 more. As an array, a number takes 8.
 """
@@ -6,16 +6,21 @@ As Python lists and floats, a row takes some 100 bytes and each number 32 more. 
 import re
 import secrets
 from collections.abc import Iterator
+from contextlib import suppress
 
 import jiter
 import numpy as np
+import pybase64
 
 from api_schemas.shapes import Array
 
 # In valid JSON this matches only a key and its value: inside a string, the second quote would be escaped.
 _OPENING = re.compile(
-    rb'"(?:returns|prices|covariance|loadings|factor_covariance|scenarios)"\s*:\s*(\[)\s*(?=\[)'
+    rb'"(?:returns|prices|covariance|loadings|factor_covariance|scenarios)"\s*:\s*'
+    rb'(?:(?P<rows>\[)\s*(?=\[)|(?P<object>\{)\s*"shape"\s*:\s*'
+    rb'\[\s*(?P<height>[1-9]\d{0,8})\s*,\s*(?P<width>[1-9]\d{0,8})\s*\]\s*,\s*"base64"\s*:\s*")'
 )
+_PACKED_END = re.compile(rb'"\s*\}')
 _LAST_ROW = re.compile(rb"\]\s*\]")
 _BETWEEN_ROWS = re.compile(rb"\]\s*,")
 _IN_NUMBERS = b"0123456789+-.eE" + b"null" + b"NaN" + b"Infinity"
@@ -32,13 +37,11 @@ class Matrices:
         self._arrays: dict[str, Array] = {}
         self._spans: list[tuple[int, int]] = []
         stem, position = secrets.token_hex(16), 0
-        while (opening := _OPENING.search(body, position)) and (
-            closing := _LAST_ROW.search(body, opening.end())
-        ):
-            position = closing.end()
-            if (array := _read_rows(body, opening.end(), closing.start() + 1)) is not None:
+        while opening := _OPENING.search(body, position):
+            array, position = (_nested if opening["rows"] else _packed)(body, opening)
+            if array is not None:
                 self._arrays[f"{stem}{len(self._spans)}"] = array
-                self._spans.append((opening.start(1), position))
+                self._spans.append((opening.start("rows" if opening["rows"] else "object"), position))
         self.rest = self._with([f'"{name}"'.encode() for name in self._arrays]) if self._spans else body
 
     def blanked(self) -> bytes:
@@ -65,6 +68,24 @@ class Matrices:
             parts += [self._body[position:start], stand_in]
             position = end
         return b"".join([*parts, self._body[position:]])
+
+
+def _nested(body: bytes, opening: re.Match[bytes]) -> tuple[Array | None, int]:
+    """The matrix, if it is sound, and where the search goes on."""
+    if not (closing := _LAST_ROW.search(body, opening.end())):
+        return None, len(body)
+    return _read_rows(body, opening.end(), closing.start() + 1), closing.end()
+
+
+def _packed(body: bytes, opening: re.Match[bytes]) -> tuple[Array | None, int]:
+    """Decoded where it lies, as the parser would scan and copy all its text first."""
+    start, shape = opening.end(), (int(opening["height"]), int(opening["width"]))
+    end = body.find(b'"', start)
+    if end >= 0 and (closing := _PACKED_END.match(body, end)):
+        with suppress(ValueError):
+            raw = pybase64.b64decode(memoryview(body)[start:end], validate=True)
+            return np.frombuffer(raw, dtype="<f8").reshape(shape), closing.end()
+    return None, start
 
 
 def _read_rows(body: bytes, start: int, end: int) -> Array | None:

@@ -7,10 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from api_schemas.data import Data
+from api_schemas.shapes import pack
 from service.computing.documents import read_json
 from service.computing.errors import Refusal
 from service.computing.limits import Limits
 from service.computing.matrices import Matrices
+from service.computing.validation import validate
 
 
 def refusal(body, **limits):
@@ -111,6 +114,29 @@ def test_a_large_body_is_read_or_refused_just_as_a_small_one(rows, slips, ending
             assert np.array_equal(value, np.array(expected[key], dtype=float), equal_nan=True)
         else:
             assert repr(value) == repr(expected[key])
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 90), st.sampled_from([*SLIPS, "=", "\\/", '"']), st.integers(0, 1)),
+        max_size=2,
+    )
+)
+def test_base64_in_a_large_body_is_read_or_refused_just_as_in_a_small_one(slips):
+    text = json.dumps(pack(np.array([[0.1, np.nan], [-np.inf, 1e-300]])))
+    for position, slip, replaced in slips:
+        text = text[:position] + slip + text[position + replaced :]
+    body = f'{{"returns": {text}}}'.encode()
+
+    def outcome(body):
+        try:
+            returns = validate(Data, read_json(body, Limits())).returns
+        except Refusal as refused:
+            return "EOF" in refused.problem.detail or refused.problem  # the padding moves the end
+        return returns.shape, returns.tobytes()
+
+    assert outcome(body + PADDING) == outcome(body)
+    assert slips or isinstance(read_json(body + PADDING, Limits())["returns"], np.ndarray)
 
 
 def test_what_only_looks_like_a_matrix_stays_text():
