@@ -68,7 +68,7 @@ def run(draw: Callable[[int], Problem], count: int, first: int) -> None:
 
 
 # Each with its count and first seed. Once a seed has been used to mend the engine, move on to fresh ones.
-RUNS = {"problems": (hard_problem, 5_000, 40_000), "mandates": (hard_mandate, 2_000, 60_000)}
+RUNS = {"problems": (hard_problem, 5_000, 40_000), "mandates": (hard_mandate, 2_000, 70_000)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:2] or RUNS:

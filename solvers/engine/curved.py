@@ -12,7 +12,7 @@ from solvers.engine.attempt import EXACT, Attempt
 from solvers.engine.certificate import DEFAULT_TOLERANCE, FEASIBLE, is_optimal
 from solvers.engine.elastic import has_crossed_ends
 from solvers.engine.interior import interior_estimates
-from solvers.engine.models import Model, Plane, Point, expanded, tangent_planes
+from solvers.engine.models import Model, Plane, Point, expanded, tangent_planes, with_least_trades
 from solvers.engine.optimality import forces
 from solvers.engine.rays import refuse_if_ray
 from solvers.engine.scales import Scales
@@ -50,6 +50,9 @@ def solve_curved(problem: Problem, start: Solution | None, tolerance: float, dea
         except Unbounded:
             search.require_feasible()
             raise
+        if (best := search.attempt.best) and not is_optimal(best.certificate, tolerance):
+            point = Point(best.weights, best.multipliers, best.chances)
+            search.attempt.offer(with_least_trades(problem, point), best.multipliers, best.chances)
         best = search.attempt.best
         if not best or not is_optimal(best.certificate, tolerance):
             search.require_feasible()

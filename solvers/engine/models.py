@@ -72,6 +72,16 @@ def expanded(problem: Problem, scales: Scales, point: Point, prices: Vector, war
     return replace(problem, quadratic=quadratic, linear=linear, trading=trading)
 
 
+def with_least_trades(problem: Problem, point: Point) -> Vector:
+    """The impact's slope is a square root, so a trade too small for any model can still balance a force."""
+    trading, weights = problem.trading, point.weights
+    if not trading or trading.power is None:
+        return weights
+    trades = _likely_trades(problem, point, trading.power, problem.quadratic.diagonal)
+    is_least = (weights == trading.current) & (np.abs(trades) < _LEAST_TRADE * np.abs(weights).mean())
+    return (weights + trades * is_least).clip(problem.lower, problem.upper)
+
+
 def _likely_trades(problem: Problem, point: Point, power: Vector, diagonal: Vector) -> Vector:
     """Where each trade's own force would vanish. Newton's method on a square root needs this near zero."""
     assert problem.trading

@@ -21,7 +21,7 @@ from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.hard_problems import hard_mandate, judge
 
 # Seeds of the stress run on which the engine once failed.
-ONCE_FAILED = [77, 92, 129, 255, 463, 659, 735, 900, 947, 995, 31345, 40217]
+ONCE_FAILED = [77, 92, 129, 255, 463, 659, 735, 900, 947, 995, 31345, 40217, 60737]
 
 
 def least_cvar(returns, floor=0.0, **more):
