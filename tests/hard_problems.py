@@ -223,8 +223,17 @@ def judge(problem, time_limit=20):
     elif outcome == "certified" and status == "unbounded":
         fault = _beaten_far_away(problem, weights)
     elif outcome == "certified" and usable:
-        fault = _beaten(problem, weights, theirs)
+        fault = _beaten(problem, weights, theirs) and _beaten(problem, weights, _within_caps(problem, theirs))
     return Verdict(outcome, fault, usable if outcome == "certified" else status.startswith(outcome), seconds)
+
+
+def _within_caps(problem, theirs):
+    """At high leverage CVXPY gains by overstepping a cap on risk. It is asked again, with that taken off."""
+    caps = [
+        replace(cap, most=cap.most - 2 * max(cap.risk.value(theirs) - cap.most, 0)) for cap in problem.caps
+    ]
+    _, again = solve_with_cvxpy(replace(problem, caps=tuple(caps)))
+    return again if again is not None and violation(problem, again) <= 1e-10 else theirs
 
 
 def _beaten(problem, ours, theirs):
