@@ -79,7 +79,7 @@ def with_least_trades(problem: Problem, point: Point) -> Vector:
         return weights
     trades = _likely_trades(problem, point, trading.power, problem.quadratic.diagonal)
     is_least = (weights == trading.current) & (np.abs(trades) < _LEAST_TRADE * np.abs(weights).mean())
-    return (weights + trades * is_least).clip(problem.lower, problem.upper)
+    return np.where(is_least, np.clip(weights + trades, problem.lower, problem.upper), weights)
 
 
 def _likely_trades(problem: Problem, point: Point, power: Vector, diagonal: Vector) -> Vector:
