@@ -73,4 +73,4 @@ RUNS = {"problems": (hard_problem, 5_000, 40_000), "mandates": (hard_mandate, 2_
 if __name__ == "__main__":
     for name in sys.argv[1:2] or RUNS:
         draw, count, first = RUNS[name]
-        run(draw, *map(int, sys.argv[2:]), *(count, first)[len(sys.argv[2:]) :])
+        run(draw, int(sys.argv[2]) if sys.argv[2:] else count, int(sys.argv[3]) if sys.argv[3:] else first)

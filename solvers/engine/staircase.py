@@ -60,14 +60,12 @@ def with_stairs(problem: Problem, rising: Vector, weights: Vector, multipliers: 
 
     may_leave = (growing > after(-_PASSED[-1])) | ((-shrinking < after(_PASSED[-1])) & (weights != 0))
     may_move, stairs = may_leave | is_free(problem, weights), []
+    signs = np.where(is_long, 1.0, -1.0) * may_move
     for way in (1, -1):
         is_upwards = is_long == (way > 0)
         for near, far in pairwise(_PASSED):
             rates = np.abs(after(way * far) - after(way * near)) * may_move
-            centres = (
-                np.where(is_long, 1, -1)
-                * levels.take(ranks + way * ((near + far + 1) // 2), mode="clip")
-                * may_move
-            )
+            middle = (near + far + 1) // 2
+            centres = signs * levels.take(ranks + way * middle, mode="clip")
             stairs.append(Hinge(centres, rates * ~is_upwards, rates * is_upwards))
     return replace(problem, slope=None, hinges=(*problem.hinges, *stairs)).with_l1(after(0))

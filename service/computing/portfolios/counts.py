@@ -23,13 +23,9 @@ from solvers.penalties import ConcavePenalty
 _ROUNDING = 1e-11
 _TOLERANCE = 1e-9  # of the orders
 
-_FIELDS = ("max_holdings", "min_holdings", "min_position", "min_gross", "concentration")
-
 
 def count_limits(request: PortfolioRequest, book: Book | None, universe: Universe) -> CountLimits | None:
     constraints, concentration = request.constraints, request.constraints.concentration
-    if not (book or constraints.sectors or any(getattr(constraints, name) is not None for name in _FIELDS)):
-        return None
     min_position, min_trade = (
         universe.aligned(getattr(constraints, name), f"constraints.{name}", 0.0, signed=False)
         for name in ("min_position", "min_trade")
