@@ -34,6 +34,19 @@ def capacity(memory: dict[str, Any], limits: Limits) -> int:
     return min(limits.max_store_bytes, own_limit or limits.max_store_bytes)
 
 
+def stored_bytes(redis: Redis) -> int:
+    """The store's memory without its buffers, which for a moment hold several copies of a large value."""
+    at_once = redis.pipeline()
+    at_once.info("memory")
+    at_once.client_list("normal")  # INFO's own figure for their buffers lags by up to a second
+    try:
+        memory, clients = at_once.execute()
+    except ResponseError:  # this user may not list them
+        memory, clients = redis.info("memory"), []
+    buffers = memory.get("mem_not_counted_for_evict", 0) + sum(int(c.get("tot-mem", 0)) for c in clients)
+    return int(memory["used_memory"] - buffers)
+
+
 class Disk(NamedTuple):
     free: int
     reserve: int
@@ -65,12 +78,13 @@ def make_room(redis: Redis, size: int, settings: Settings, owner: str = "") -> i
     if disk and disk.free < disk.reserve // 4:  # the store may be down for that reason
         raise cast(Refusal, disk.refusal_of(size, 0))
     memory = redis.info("memory")
-    share = int(settings.key_share * capacity(memory, settings)) if settings.key_share < 1 else 0
+    limit = capacity(memory, settings)
+    share = int(settings.key_share * limit) if settings.key_share < 1 else 0
     if owner and share and (refusal := _beyond_share(redis, owner, size, share, share)):
         raise refusal
-    if _beyond_store(memory, disk, size, settings):
+    if _beyond_store(memory["used_memory"], size, limit, disk):
         redis.eval(lua("cache_put"), 0, 0, 0)
-        if refusal := _beyond_store(redis.info("memory"), disk, size, settings):
+        if refusal := _beyond_store(stored_bytes(redis), size, limit, disk):
             if disk:
                 _compact(redis, disk)
             raise refusal
@@ -82,10 +96,10 @@ def check_writable(redis: Redis, settings: Settings) -> None:
     redis.set(PREFIX + "probe", 1)  # fails on a replica, or with a full disk
 
 
-def _beyond_store(memory: dict[str, Any], disk: Disk | None, size: int, limits: Limits) -> Refusal | None:
-    if memory["used_memory"] + size > capacity(memory, limits):
+def _beyond_store(stored: int, size: int, limit: int, disk: Disk | None) -> Refusal | None:
+    if stored + size > limit:
         return store_full()
-    return disk.refusal_of(size, memory["used_memory"]) if disk else None
+    return disk.refusal_of(size, stored) if disk else None
 
 
 def _beyond_share(redis: Redis, owner: str, size: int, share: int, ceiling: float) -> Refusal | None:
@@ -136,10 +150,10 @@ class RoomForResults:
         return None
 
     def _check(self, size: int, owner: str, share: int) -> Refusal | None:
-        stored = self._redis.info("memory")["used_memory"]
-        if stored + size > _RESULTS_OVER_STORE * self._settings.max_store_bytes:
-            return store_full()
-        disk = Disk.under(self._settings)
-        if disk and (refusal := disk._replace(reserve=disk.reserve // 2).refusal_of(size, stored)):
+        limit = _RESULTS_OVER_STORE * self._settings.max_store_bytes
+        if disk := Disk.under(self._settings):
+            disk = disk._replace(reserve=disk.reserve // 2)
+        seems_full = _beyond_store(self._redis.info("memory")["used_memory"], size, limit, disk)
+        if seems_full and (refusal := _beyond_store(stored_bytes(self._redis), size, limit, disk)):
             return refusal
         return _beyond_share(self._redis, owner, size, share, _RESULTS_OVER_SHARE * share) if share else None

@@ -9,6 +9,7 @@ import pytest
 import redis
 
 from service.serving.jobs.preflight import unmet_need
+from service.serving.storage.room import stored_bytes
 from tests.server import ROOT, Server, Worker, wait_for
 from tests.service.probing import (
     PROBES,
@@ -46,7 +47,11 @@ def test_the_manuals_acl_is_enough_and_what_is_taken_from_it_is_named(tmp_path):
         for rule in (rule for rule in rules if rule[0] in "+~&"):
             allow("reset", *(other for other in rules if other != rule))
             with redis.Redis.from_url(url) as user:
-                assert rule in unmet_need(user).split()
+                if rule == "+client|list":  # the one that may be left out
+                    assert unmet_need(user) is None
+                    assert stored_bytes(user) > 0
+                else:
+                    assert rule in unmet_need(user).split()
 
         allow("reset", "on", ">PASSWORD", "~sparsefolio:*", "+@all")
         assert "&sparsefolio:docket-" in refusal_to_start(Worker(tmp_path, redis_url=url))

@@ -142,6 +142,16 @@ def test_a_key_fills_only_its_own_share_of_the_store_and_can_free_it(server):
     upload(server, prices())
 
 
+def test_a_large_reply_that_the_store_is_still_sending_does_not_fill_it(server):
+    with redis.Redis.from_url(server.redis_url) as store:
+        reader = store.connection_pool.get_connection()
+        reader.send_command("EVAL", "return string.rep('x', ARGV[1])", 0, 2 * SHARE)
+        wait_for(lambda: store.info("memory")["used_memory"] > 2 * SHARE)
+        upload(server, prices(101.0), headers=OTHER)
+        assert server.client.get("/readyz").status_code == 200
+        reader.disconnect()
+
+
 def test_a_result_goes_with_the_last_job_that_shows_it(server, tmp_path):
     request = unique(until=str(tmp_path / "go"))
     first, second = submit(server, request), submit(server, request)

@@ -155,8 +155,7 @@ def test_the_cache_drops_its_oldest_answers_and_all_of_them_expire(server, store
 
 def test_the_cache_gives_way_to_a_dataset(server, store):
     fill_cache(server, store, 4)
-    # The buffers that carried the answers count as used until Redis trims them, a few seconds later.
-    # INFO's figure for them lags, and can be low by more than the dataset takes.
+    # Redis's own limit counts the buffers that carried the answers, until it trims them a few seconds later.
     wait_for(lambda: sum(int(client["tot-mem"]) for client in store.client_list()) < 700_000)
     store.config_set("maxmemory", int(store.info("memory")["used_memory"] / 0.9) - 500_000)
     dataset = upload(server, wide_returns(500))
