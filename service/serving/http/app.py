@@ -14,6 +14,7 @@ from service.serving.http.gate import Gate
 from service.serving.http.resources import Resources
 from service.serving.http.routes import calls, datasets, health, jobs, pages
 from service.serving.http.sending import ReplyBudget
+from service.serving.http.shortcut import Shortcut
 
 if TYPE_CHECKING:
     from service.computing.kinds import Kind
@@ -45,6 +46,7 @@ def create_app(kinds: Mapping[str, "Kind"], resources: Resources) -> FastAPI:
     pages.add_routes(app.router)
     failures.add_handlers(app)
     settings = resources.settings
+    app.add_middleware(Shortcut, routes=app.routes)
     app.add_middleware(ReplyBudget, budget=Budget(settings.max_buffered_bytes, settings.key_share))
     connections = Budget(settings.max_connections, settings.key_share, max(1, settings.max_connections // 10))
     app.add_middleware(Gate, access=resources.access, metrics=resources.metrics, connections=connections)

@@ -15,21 +15,15 @@ from service.serving.processes.pool import ProcessDiedError
 from service.serving.storage.connection import store_refusal
 
 _CLIENT_GONE = 499  # seen only in the log and the metrics
+EXPECTED = Refusal, RedisError, ProcessDiedError, ClientDisconnect, RequestValidationError, HTTPException
 
 
 def add_handlers(app: FastAPI) -> None:
-    for failure in (
-        Refusal,
-        RedisError,
-        ProcessDiedError,
-        ClientDisconnect,
-        RequestValidationError,
-        HTTPException,
-    ):
-        app.add_exception_handler(failure, _handle)
+    for failure in EXPECTED:
+        app.add_exception_handler(failure, respond_to)
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+async def respond_to(request: Request, error: Exception) -> Response:
     match error:
         case Refusal():
             return refuse(error)

@@ -14,6 +14,7 @@ from service.serving.http.access import Access
 from service.serving.http.budgets import Budget
 from service.serving.http.metrics import Metrics
 from service.serving.http.replies import refuse
+from service.serving.logs import log_request
 from service.serving.processes.messages import Header
 
 logger = logging.getLogger(__name__)
@@ -107,13 +108,10 @@ class Gate:
         route = getattr(scope.get("route"), "path", "other")
         method = scope["method"] if scope["method"] in _METHODS else "other"
         self._metrics.count_request(method, route, status, seconds)
-        logger.info(
-            "Request",
-            extra={
-                "request_id": scope["request_id"],
-                "method": method,
-                "route": route,
-                "status": status,
-                "seconds": round(seconds, 6),
-            },
+        log_request(
+            request_id=scope["request_id"],
+            method=method,
+            route=route,
+            status=status,
+            seconds=round(seconds, 6),
         )

@@ -16,6 +16,7 @@ from service.serving.reply import Reply
 from service.serving.storage.cache import AnswerCache
 
 _GATHER_SECONDS = 0.02
+_UNWATCHED_SECONDS = 0.05
 
 
 @dataclass(eq=False)
@@ -59,6 +60,9 @@ class Solving:
         """A solve stops when the last of its callers has gone."""
         call.callers += 1
         try:
+            # Most solves end before it is worth watching the connection.
+            if (await asyncio.wait([call.solving], timeout=_UNWATCHED_SECONDS))[0]:
+                return call.solving.result()
             return await while_connected(request, asyncio.shield(call.solving))
         finally:
             call.callers -= 1

@@ -2,13 +2,13 @@
 
 import asyncio
 import contextlib
-import hashlib
 import time
 from collections.abc import Sequence
 from typing import Any
 
 import hiredis
 from redis.asyncio import Redis
+from redis.commands.core import AsyncScript
 from redis.exceptions import NoScriptError, RedisError
 
 from service.serving.settings import Settings
@@ -24,14 +24,13 @@ Entry = tuple[str, bytes, Sequence[str]]  # digest, answer, and the keys of the 
 class AnswerCache:
     def __init__(self, redis: Redis, settings: Settings) -> None:
         self._redis = redis
-        self._get = lua("cache_get")
-        self._get_sha = hashlib.sha1(self._get.encode(), usedforsecurity=False).hexdigest()
+        self._get = redis.register_script(lua("cache_get"))
         self._put = redis.register_script(lua("cache_put"))
         self._settings = settings
         self._budget = settings.max_cache_bytes
         self._capacity_due = 0.0
         self._resting_until = 0.0
-        # Lookups use bare connections: the client's pool and retries cost more than all the rest of a hit.
+        # Bare connections: the client's pool and retries cost more than all the rest of a hit.
         self._idle: list[Any] = []
 
     async def get(self, digest: str, owner: str) -> tuple[bytes, str]:
@@ -39,7 +38,7 @@ class AnswerCache:
         if time.monotonic() >= self._resting_until:
             try:
                 async with asyncio.timeout(self._settings.cache_wait_seconds):
-                    answer, generation = await self._look_up(digest, owner)
+                    answer, generation = await self._run(self._get, digest, owner)
                 return answer if self._settings.max_cache_bytes else b"", generation.decode()
             except TimeoutError:
                 self._resting_until = time.monotonic() + _REST_SECONDS  # or a hung Redis would slow all calls
@@ -57,7 +56,7 @@ class AnswerCache:
                     if len(answer) <= self._budget // 4:
                         arguments += [digest, answer, " ".join(dataset_keys)]
                 if arguments:
-                    await self._put(args=[self._budget, self._settings.cache_seconds, *arguments])
+                    await self._run(self._put, self._budget, self._settings.cache_seconds, *arguments)
                     self._resting_until = 0.0
 
     async def _follow_capacity(self) -> None:
@@ -71,22 +70,22 @@ class AnswerCache:
         while self._idle:
             await self._idle.pop().disconnect(nowait=True)
 
-    async def _look_up(self, digest: str, owner: str) -> list[bytes]:
+    async def _run(self, script: AsyncScript, *arguments: str | bytes | float) -> Any:
         connection = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
-        command: Any = ("EVALSHA", self._get_sha, 0, digest, owner)
+        command: Any = ("EVALSHA", script.sha, 0, *arguments)
         try:
             if not connection.is_connected:
                 await connection.connect()  # only this asks the Sentinels where the master is
             try:
                 await connection.send_packed_command(hiredis.pack_command(command))
-                row: list[bytes] = await connection.read_response()
+                reply = await connection.read_response()
             except NoScriptError:
-                await connection.send_command("EVAL", self._get, 0, digest, owner)
-                row = await connection.read_response()
+                await connection.send_command("EVAL", script.script, 0, *arguments)
+                reply = await connection.read_response()
         except BaseException:
-            # Its reply may yet come, and must not be taken for another lookup's.
+            # Its reply may yet come, and must not be taken for another's.
             await connection.disconnect(nowait=True)
             await self.close()  # if Redis has restarted, the idle ones are dead too
             raise
         self._idle.append(connection)
-        return row
+        return reply

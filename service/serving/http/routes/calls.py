@@ -1,25 +1,18 @@
 """A route for each kind of request."""
 
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Awaitable, Callable, Mapping
+from typing import TYPE_CHECKING
 
 from fastapi import APIRouter, Request, Response
-from fastapi.routing import APIRoute
 
 from service.serving.http.gate import task_for, wants_fresh
 from service.serving.http.openapi import FRESH, describe
 from service.serving.http.replies import respond_with_answer
 from service.serving.http.resources import resources_of
+from service.serving.http.shortcut import BareRoute
 
 if TYPE_CHECKING:
     from service.computing.kinds import Kind
-
-
-class _BareRoute(APIRoute):
-    """Its endpoint takes only the request, so FastAPI's search for arguments would be wasted time."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.endpoint
 
 
 def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
@@ -29,7 +22,7 @@ def add_routes(router: APIRouter, kinds: Mapping[str, "Kind"]) -> None:
             _endpoint(name),
             methods=["POST"],
             name=name,
-            route_class_override=_BareRoute,
+            route_class_override=BareRoute,
             summary=kind.summary,
             description=kind.request.__doc__,
             tags=["Portfolios"],

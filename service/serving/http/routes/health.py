@@ -11,12 +11,13 @@ from service.serving.fingerprints import VERSION
 from service.serving.http.openapi import describe
 from service.serving.http.replies import respond_with_model
 from service.serving.http.resources import resources_of
+from service.serving.http.shortcut import BareRoute
 from service.serving.storage.room import check_writable
 
 _HEALTHY = Health(status="ok", version=VERSION)
 
 
-async def healthz() -> Response:
+async def healthz(request: Request) -> Response:
     """The process is alive, and takes direct calls."""
     return respond_with_model(_HEALTHY)
 
@@ -37,6 +38,8 @@ async def metrics(request: Request) -> Response:
 def add_routes(router: APIRouter) -> None:
     for endpoint, errors in ((healthz, []), (readyz, [503])):
         path = f"/{endpoint.__name__}"
-        router.add_api_route(path, endpoint, tags=["Operations"], **describe([Health], errors))
+        router.add_api_route(
+            path, endpoint, route_class_override=BareRoute, tags=["Operations"], **describe([Health], errors)
+        )
         router.add_api_route(path, endpoint, methods=["HEAD"], include_in_schema=False)
     router.add_api_route("/metrics", metrics, tags=["Operations"], response_class=PlainTextResponse)
