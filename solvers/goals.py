@@ -1,7 +1,7 @@
 """The smooth part of an objective: what a portfolio is for, before penalties and costs."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from solvers.quadratic import Quadratic, diagonal_form, summed
 from solvers.risks import Deviation, Tail
 
 
-def goalless(rows: Rows, lower: Vector, upper: Vector) -> Problem:
+def goalless(rows: Rows, lower: Vector, upper: Vector, **limits: Any) -> Problem:
     """Constraints alone. Its quadratic stays diagonal, whatever ridge or impact is added, until a goal is."""
-    return Problem(diagonal_form(np.zeros(len(lower))), np.zeros(len(lower)), rows, lower, upper)
+    return Problem(diagonal_form(np.zeros(len(lower))), np.zeros(len(lower)), rows, lower, upper, **limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,11 @@ class QuadraticGoal:
     @staticmethod
     def of_risk(risk: Deviation, aversion: float = 1.0) -> "QuadraticGoal":
         """`aversion / 2` times the deviation's square."""
-        linear = aversion * risk.linear + 0 * risk.centre
+        linear = aversion * risk.linear + np.zeros(len(risk.centre))
         quadratic = risk.quadratic if aversion == 1 else risk.quadratic.scaled(aversion)
-        constant = aversion * risk.constant / 2 + float(linear @ risk.centre)
-        return QuadraticGoal(quadratic, linear, constant, risk.centre if risk.centre.any() else None)
+        constant = aversion * risk.constant / 2 + float(linear.dot(risk.centre))
+        centre = risk.centre if np.count_nonzero(risk.centre) else None
+        return QuadraticGoal(quadratic, linear, constant, centre)
 
     def less(self, reward: ExpectedReturn) -> "QuadraticGoal":
         return replace(self, linear=self.linear + reward.excess, constant=self.constant - reward.cash)
@@ -57,7 +58,7 @@ class QuadraticGoal:
             pull = self.quadratic.times(self.centre)
             linear, constant = linear + pull, constant + float(pull @ self.centre) / 2
         quadratic = summed(problem.quadratic, self.quadratic)
-        return replace(problem, quadratic=quadratic, linear=linear, constant=constant)
+        return problem.with_smooth_part(quadratic, linear, constant)
 
 
 @dataclass(frozen=True, eq=False)

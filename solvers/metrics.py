@@ -30,26 +30,30 @@ class Risk:
 
 def risk_of(weights: Vector, covariance: Quadratic, against: Vector | None = None) -> Risk:
     """Of the weights, less those that they are measured `against`."""
-    gross = float(np.abs(weights).sum())
-    weights = weights if against is None else weights - against
+    sizes = np.abs(weights)
+    gross = float(sizes.sum())
+    if against is not None:
+        weights = weights - against
+        sizes = np.abs(weights)
     parts = weights * covariance.times(weights)
     variance, deviations = float(parts.sum()), np.sqrt(covariance.diagonal)
-    undiversified = float(deviations @ np.abs(weights))
+    undiversified = float(deviations.dot(sizes))
+    typical = float(deviations.sum()) / len(deviations)
     # Below these the variance is the rounding error of its own sum, or of the weights.
-    if variance <= 1e-15 * undiversified**2 or undiversified <= _ROUNDING * gross * deviations.mean():
+    if variance <= 1e-15 * undiversified**2 or undiversified <= _ROUNDING * gross * typical:
         return Risk(0.0, None, None, None)
     volatility, shares = math.sqrt(variance), parts / variance
     return Risk(
         volatility,
         shares,
-        float(deviations @ weights) / volatility,
-        1 / (len(weights) * float(shares @ shares)),
+        float(deviations.dot(weights)) / volatility,
+        1 / (len(weights) * float(shares.dot(shares))),
     )
 
 
 def weight_diversification(weights: Vector) -> float | None:
     """From 1/N for one holding to 1 for equal weights; shorts can take it lower."""
-    return ratio(float(weights.sum()) ** 2, len(weights) * float(weights @ weights))
+    return ratio(float(weights.sum()) ** 2, len(weights) * float(weights.dot(weights)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The one convex problem that every route reduces to, and its solution."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -16,6 +17,7 @@ from solvers.sorted_l1 import SortedL1
 
 Side = Literal["min", "max"]
 SIDES: tuple[Side, Side] = ("min", "max")
+_NO_SUMS = tuple(SumLimit(name, Hinge(0.0, 1.0, 1.0), math.inf) for name in ("gross", "turnover"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +46,12 @@ class Rows:
     def dense(self) -> Matrix:
         return self.matrix.dense() if isinstance(self.matrix, Layered) else self.matrix
 
-    def largest(self) -> Vector:
-        """The size of each row's largest coefficient."""
-        return self.matrix.largest() if isinstance(self.matrix, Layered) else np.abs(self.matrix).max(axis=1)
+    @cached_property
+    def sizes(self) -> Vector:
+        """The size of each row's largest coefficient; 1 for a row of zeros."""
+        matrix = self.matrix
+        largest: Vector = matrix.largest() if isinstance(matrix, Layered) else np.abs(matrix).max(axis=1)
+        return np.where(largest == 0, 1.0, largest)
 
     def combined(self, multipliers: Vector) -> Vector:
         """The sum of the rows, each times its multiplier. Those of later limits are passed over."""
@@ -141,12 +146,12 @@ class Problem:
 
     @cached_property
     def all_sums(self) -> tuple[SumLimit, ...]:
-        current = self.trading.current if self.trading else 0.0
-        return (
-            SumLimit("gross", Hinge(0.0, 1.0, 1.0), self.max_gross),
-            SumLimit("turnover", Hinge(current, 1.0, 1.0), self.max_turnover if self.trading else math.inf),
-            *self.sums,
-        )
+        gross, turnover = _NO_SUMS
+        if self.max_gross < math.inf:
+            gross = SumLimit(gross.name, gross.hinge, self.max_gross)
+        if self.trading:
+            turnover = SumLimit(turnover.name, Hinge(self.trading.current, 1.0, 1.0), self.max_turnover)
+        return gross, turnover, *self.sums
 
     @cached_property
     def sum_limits(self) -> dict[int, SumLimit]:
@@ -224,9 +229,21 @@ class Problem:
             ),
         )
 
+    def with_smooth_part(self, quadratic: Quadratic, linear: Vector, constant: float) -> "Problem":
+        return self._sharing(quadratic=quadratic, linear=linear, constant=constant)
+
+    def named(self, members: Iterable[Member]) -> "Problem":
+        return self._sharing(members=tuple(members))
+
+    def _sharing(self, **changes: object) -> "Problem":
+        """`replace` for the fields on which no cached property rests, so that the copy can keep those."""
+        copy = object.__new__(Problem)
+        vars(copy).update(vars(self), **changes)
+        return copy
+
     def with_ridge(self, l2: Vector | float) -> "Problem":
         """This problem plus `sum l2_i w_i^2`."""
-        return replace(self, quadratic=self.quadratic.shifted(2 * l2))
+        return self._sharing(quadratic=self.quadratic.shifted(2 * l2))
 
     def with_l1(self, l1: Vector) -> "Problem":
         """This problem plus `sum l1_i |w_i|`."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from solvers.arrays import Indices, Matrix, Vector
+from solvers.arrays import Indices, Matrix, Vector, lowest
 from solvers.layered import Layered
 
 # Takes one right-hand side, or one in each column.
@@ -28,7 +28,7 @@ def cholesky(matrix: Matrix, fallback: float | Vector, damping: float = _DAMPING
     """
     diagonal = matrix.diagonal()
     factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
-    if not failed and (factor.diagonal() ** 2 / diagonal).min() > _SINGULAR_PIVOT:
+    if not failed and lowest(np.square(factor.diagonal()) / diagonal) > _SINGULAR_PIVOT:
         return factor, True
     sizes = np.where(diagonal > 0, diagonal, fallback)
     while damping < 1:
@@ -141,6 +141,8 @@ class LowRank:
         if self.factors:
             exposures, root = self.factors.exposures, self.factors.root
             return exposures.combined(root.dot(exposures.dot(weights).dot(root))) + self.specific * weights
+        if not self.loadings.size:
+            return self.specific * weights + 0.0
         held = weights.nonzero()[0]
         exposure = (
             weights[held] @ self.loadings[held] if 5 * len(held) < len(weights) else weights @ self.loadings
@@ -233,7 +235,7 @@ def diagonal_form(diagonal: Vector) -> Quadratic:
 def summed(first: Quadratic, second: Quadratic) -> Quadratic:
     for one, other in (first, second), (second, first):
         if isinstance(one, LowRank) and not one.loadings.size:
-            return other.shifted(one.specific) if one.specific.any() else other
+            return other.shifted(one.specific) if np.count_nonzero(one.specific) else other
     if not (isinstance(first, LowRank) and isinstance(second, LowRank)):
         return Dense(first.dense() + second.dense())
     specific = first.specific + second.specific

@@ -123,6 +123,16 @@ def tail_figures(losses: Vector, shares: Vector) -> tuple[float, float]:
     return float(chances.dot(losses[worst])) + 0.0, float(losses[worst[chances > 0][-1]]) + 0.0
 
 
+def even_tail_figures(returns: Vector, confidence: float) -> tuple[float, float]:
+    """The same for returns that are equally likely, which need no sorting."""
+    length = max(len(returns) * (1 - confidence), 1.0)
+    whole = math.ceil(length * (1 - 1e-12)) - 1  # so many count in full, before the last that counts
+    worst = returns.copy()
+    worst.partition(whole)
+    edge = worst.item(whole)
+    return 0.0 - (edge + float((worst[:whole] - edge).sum()) / length), 0.0 - edge
+
+
 @dataclass(frozen=True, eq=False)
 class Cap:
     """`risk(w) <= most`."""

@@ -40,7 +40,8 @@ def quantile_lambdas(assets: int, q: float) -> Vector:
 
 def run_starts(values: Vector) -> Indices:
     """Where each run of equal values begins."""
-    begins = np.ones(len(values), dtype=bool)
+    begins = np.empty(len(values), dtype=bool)
+    begins[:1] = True
     np.not_equal(values[1:], values[:-1], out=begins[1:])
     return begins.nonzero()[0]
 
@@ -55,7 +56,7 @@ def run_lengths(starts: Indices, total: int) -> Indices:
 def ranked_by_size(weights: Vector) -> tuple[Indices, Indices]:
     """The held assets, the largest first, and where among them each group of equal |weight| begins."""
     held = weights.nonzero()[0]
-    order = held[np.argsort(-np.abs(weights[held]), kind="stable")]
+    order = held[(-np.abs(weights[held])).argsort(kind="stable")]
     return order, run_starts(np.abs(weights[order]))
 
 

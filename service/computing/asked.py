@@ -32,7 +32,7 @@ def saying_what_was_asked(compute: Callable[[Any, Context], Any]) -> Compute:
 
 
 def _in_brief(request: Any, context: Context) -> Asked:
-    data, strategies = getattr(request, "request", request).data, None
+    data, strategies = vars(request).get("request", request).data, None
     if isinstance(request, BacktestRequest):
         strategies = {name: dict(_settings(strategy)) for name, strategy in request.strategies.items()}
     return Asked(
@@ -46,15 +46,15 @@ def _defaults(model: type[BaseModel]) -> dict[str, Any]:
 
 
 def _settings(model: BaseModel, prefix: str = "") -> Iterator[tuple[str, Setting]]:
-    given = model.model_fields_set
-    for name, default in _defaults(type(model)).items():
-        if name not in given or (path := prefix + name) in _TOLD_ELSEWHERE:
+    defaults = _defaults(type(model))
+    for name in filter(model.model_fields_set.__contains__, defaults):
+        if (path := prefix + name) in _TOLD_ELSEWHERE:
             continue
         value = getattr(model, name)
         if isinstance(value, BaseModel):
             # A path's or a strategy's `request` reads as if it had been sent to its own route.
             yield from _settings(value, prefix if name == "request" else f"{path}.")
-        elif name == "type" or value != default:
+        elif name == "type" or value != defaults[name]:
             yield from _setting(path, value)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, highest
 from solvers.engine.certificate import FEASIBLE, certify, is_optimal
 from solvers.engine.elastic import require_feasible
 from solvers.engine.scales import Scales
@@ -38,7 +38,7 @@ class Attempt:
         """Certify a point and keep it if it is the best so far. True if it is exact."""
         sizes = np.abs(weights)
         # Beside a riskless asset, a weight can belong at zero with no kink there to hold it.
-        dust = sizes < _DUST * sizes.max()
+        dust = sizes < _DUST * highest(sizes)
         if np.count_nonzero(weights[dust]):
             tidy = np.where(dust, 0.0, weights).clip(self.problem.lower, self.problem.upper)
             if self._consider(tidy, multipliers, chances):

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, highest
 from solvers.engine.optimality import forces, gains
 from solvers.engine.scales import Scales
 from solvers.problem import Certificate, Problem, Solution
@@ -31,14 +31,14 @@ def certify(
     lower, upper = problem.limit_ends
     values, sizes = problem.limit_values(weights), scales.limit_sizes(weights)
     below, above = (lower - values) / sizes, (values - upper) / sizes
-    violation = float(np.maximum(below, above).max())
-    if ((weights < problem.lower) | (weights > problem.upper)).any():
+    violation = highest(np.maximum(below, above))
+    if np.count_nonzero((weights < problem.lower) | (weights > problem.upper)):
         outside = np.maximum(problem.lower - weights, weights - problem.upper).max()
         violation = max(violation, float(outside / sizes[problem.first_cap - 1]))
     # Only a limit that is reached may push, and only inwards.
     multipliers = multipliers * (np.where(multipliers > 0, above, below) >= -FEASIBLE)
     up, down = gains(problem, weights, forces(problem, weights, multipliers, chances), multipliers)
-    residual = float((np.maximum(up, down) / scales.force_sizes(weights, multipliers)).max())
+    residual = highest(np.maximum(up, down) / scales.force_sizes(weights, multipliers))
     if chances:
         gross = float(sizes[problem.first_cap - 1])
         for (tail, limit), given in zip(problem.tails, chances, strict=True):

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Indices, Vector
 from solvers.engine.attempt import EXACT, Attempt
 from solvers.engine.certificate import FEASIBLE
-from solvers.engine.face_system import REGULARISATION, FaceSystem, values_on_face
+from solvers.engine.face_system import REGULARISATION, FaceSystem, HeldLimits, values_on_face
 from solvers.engine.faces import Face, face_at
 from solvers.engine.optimality import forces, gains
 from solvers.engine.polish import polish
@@ -83,7 +83,8 @@ class _Walk:
             attempt.count()
             self.steps_left -= 1
             face = face_at(problem, self.weights)
-            system = FaceSystem(problem, scales, face, self.sides, self.regularisation)
+            held = HeldLimits(problem, scales, self.sides, self.regularisation)
+            system = FaceSystem(problem, scales, face, held)
             unknowns, multipliers, drift = system.refine(
                 face.position, self.centre, self.centre, 2 if system.exact else 4
             )

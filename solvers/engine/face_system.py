@@ -22,6 +22,22 @@ def values_on_face(problem: Problem, weights: Vector, point: Vector) -> Vector:
     return values
 
 
+class HeldLimits:
+    """The limits that `sides` holds at an end, which successive faces often share."""
+
+    def __init__(
+        self, problem: Problem, scales: Scales, sides: Vector, regularisation: float = REGULARISATION
+    ) -> None:
+        self.count = len(sides)  # of all limits
+        self.active = active = sides.nonzero()[0]
+        lower, upper = problem.limit_ends
+        self.ends = np.where(sides > 0, upper, lower)[active]
+        self.sums = [limit.hinge for at, limit in problem.sum_limits.items() if sides[at]]
+        self.rows = active[: len(active) - len(self.sums)]
+        self.sizes = scales.row_sizes[active]
+        self.delta = self.sizes**2 * (regularisation / scales.stiffness)
+
+
 class FaceSystem:
     """The regularised KKT system `Hx + A'y = pull`, `Ax - delta (y - centre) = ends`.
 
@@ -31,24 +47,12 @@ class FaceSystem:
     multipliers).
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        scales: Scales,
-        face: Face,
-        sides: Vector,
-        regularisation: float = REGULARISATION,
-    ) -> None:
-        self.active = active = sides.nonzero()[0]
-        self.limits = len(sides)
-        lower, upper = problem.limit_ends
-        self.ends = np.where(sides > 0, upper, lower)[active]
-        sums = [limit.hinge for at, limit in problem.sum_limits.items() if sides[at]]
-        rows = problem.rows.block(active[: len(active) - len(sums)], face.free)
-        if sums:
-            rows = np.concatenate((rows, [hinge.slopes(face.weights)[face.free] for hinge in sums]))
-        self.row_sizes = scales.row_sizes[active]
-        self.delta = self.row_sizes**2 * (regularisation / scales.stiffness)
+    def __init__(self, problem: Problem, scales: Scales, face: Face, held: HeldLimits) -> None:
+        self.active = active = held.active
+        self.limits, self.ends, self.row_sizes, self.delta = held.count, held.ends, held.sizes, held.delta
+        rows = problem.rows.block(held.rows, face.free)
+        if held.sums:
+            rows = np.concatenate((rows, [hinge.slopes(face.weights)[face.free] for hinge in held.sums]))
 
         pull = problem.linear[face.free]
         fixed = face.point(0.0)
@@ -56,8 +60,8 @@ class FaceSystem:
         if np.count_nonzero(fixed):
             pull -= problem.quadratic.times(fixed)[face.free]
             self.fixed_gross = float(np.abs(fixed).sum())
-        if sums or self.fixed_gross:
-            self.ends -= values_on_face(problem, face.weights, fixed)[active]
+        if held.sums or self.fixed_gross:
+            self.ends = self.ends - values_on_face(problem, face.weights, fixed)[active]
         self.pull = face.reduce(pull if face.slopes is None else pull - face.slopes)
         self.rows = face.reduce(rows)
         self.exact = True
@@ -66,10 +70,12 @@ class FaceSystem:
         if len(self.pull):
             self.curvature = face.curvature(problem.quadratic, scales.variance)
             self._factorise(scales.variance)
-        if len(active):
+        if len(active) == 1:
+            self._schur = np.sqrt(self.rows.dot(self._solved_rows) + self.delta.item())
+        elif len(active):
             schur = self.rows.dot(self._solved_rows)
             schur.ravel()[:: len(active) + 1] += self.delta
-            self._schur = np.sqrt(schur) if len(active) == 1 else cholesky(schur, self.delta, 1e-15)[0]
+            self._schur = cholesky(schur, self.delta, 1e-15)[0]
 
     def _factorise(self, variance: float) -> None:
         self._solve, self.exact = self.curvature.factorised(variance)

@@ -49,7 +49,8 @@ class Face:
         """Weights before `first` stay where they are."""
         self.weights = weights
         free = is_free(problem, weights)
-        free[:first] = False
+        if first:
+            free[:first] = False
         self.free = free.nonzero()[0]
         self.position = weights[self.free]
         self.floor, self.ceiling, self.slopes = _pieces(problem, self.free, self.position)
@@ -79,7 +80,7 @@ class Face:
     def snap(self, distance: float) -> Vector | None:
         """The point with every gap shorter than `distance` closed, if there is one."""
         low, high = self.position - self.floor <= distance, self.ceiling - self.position <= distance
-        if not (low | high).any():
+        if not np.count_nonzero(low | high):
             return None
         return self.point(np.where(low, self.floor, np.where(high, self.ceiling, self.position)))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.engine.attempt import EXACT, Attempt
-from solvers.engine.face_system import FaceSystem
+from solvers.engine.face_system import FaceSystem, HeldLimits
 from solvers.engine.faces import face_at
 from solvers.engine.optimality import forces, gains
 from solvers.engine.polish import polish
@@ -28,11 +28,12 @@ def newton(
     ranged, rows = problem.ranged, len(problem.rows.lower)
     has_ranges = bool(np.count_nonzero(ranged))
     sides = attempt.sides(multipliers)
+    held = HeldLimits(problem, scales, sides)
     fewest_changes, largest_face = np.inf, 0
     while patience >= 0:
         attempt.count()
         face = face_at(problem, weights)
-        system = FaceSystem(problem, scales, face, sides)
+        system = FaceSystem(problem, scales, face, held)
         if is_near and (has_ranges or not system.exact):
             centre = multipliers * (sides != 0)
             unknowns, multipliers, _ = system.refine(face.position, centre, centre, 1 if system.exact else 3)
@@ -42,14 +43,14 @@ def newton(
         target = face.point(unknowns)
         weights, changes = face.project(unknowns)
         force = forces(problem, target, multipliers)
-        new_sides = sides
         if has_ranges:
             values = problem.limit_values(weights)
             values[:rows] = problem.rows.matrix.dot(target)
             margin = 0.1 * EXACT * scales.limit_sizes(target)
             broken = (values > upper + margin) * 1.0 - (values < lower - margin)
             new_sides = np.where(sides == 0, broken, sides * ~(ranged & (sides * multipliers < 0)))
-            changes += int(np.count_nonzero(new_sides != sides))
+            if turned := int(np.count_nonzero(new_sides != sides)):
+                changes, sides, held = changes + turned, new_sides, HeldLimits(problem, scales, new_sides)
 
         up, down = gains(problem, weights, force, multipliers)
         gain = np.maximum(up, down)
@@ -60,8 +61,8 @@ def newton(
         if not changes:
             return polish(attempt, face, system, sides, unknowns, multipliers)
 
-        release(attempt, weights, released, up, down, most=max(_FEWEST_RELEASED, len(face.free)))
-        sides = new_sides
+        if len(released):
+            release(attempt, weights, released, up, down, most=max(_FEWEST_RELEASED, len(face.free)))
         if changes < fewest_changes or len(face.free) > 1.3 * largest_face:
             fewest_changes, largest_face = changes, max(largest_face, len(face.free))
         else:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector
+from solvers.arrays import Vector, highest
 from solvers.problem import Problem
 
 
@@ -24,7 +24,7 @@ class Scales:
         # The median, as one bad price can raise the mean a thousandfold.
         variance = float(np.sort(diagonal)[len(diagonal) // 2]) or float(diagonal.max())
         rows, sizes = problem.rows, row_sizes(problem)
-        width = float((np.maximum(rows.lower, -rows.upper) / sizes[: len(rows.lower)]).max(initial=0))
+        width = max([0.0, *(np.maximum(rows.lower, -rows.upper) / rows.sizes).tolist()])
         charge = float(problem.slope.lambdas[0]) if problem.slope else 0.0
         for kink in problem.kinks:
             charge += float(np.maximum(kink.below, kink.above).max())
@@ -32,7 +32,7 @@ class Scales:
             width = max(width, float(np.abs(problem.trading.current).sum()))
             if problem.trading.power is not None:
                 charge += float(problem.trading.power.max() * np.sqrt(width))
-        pull = float(np.abs(problem.linear).max())
+        pull = highest(np.abs(problem.linear))
         if problem.tail:
             pull += problem.tail.scale * problem.tail.typical
         reach = width or _reach(problem)
@@ -58,10 +58,8 @@ class Scales:
 
 
 def row_sizes(problem: Problem) -> Vector:
-    largest = problem.rows.largest()
-    return np.concatenate(
-        (largest + (largest == 0), [1.0] * len(problem.all_sums), [cap.risk.typical for cap in problem.caps])
-    )
+    others = [1.0] * len(problem.all_sums) + [cap.risk.typical for cap in problem.caps]
+    return np.concatenate((problem.rows.sizes, others))
 
 
 def _reach(problem: Problem) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Vector
 from solvers.metrics import ratio, varies
-from solvers.risks import tail_figures, tail_shares
+from solvers.risks import even_tail_figures
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def figures_of(returns: Vector, risk_free: float, confidence: float = 0.95) -> F
         ratio(mean - risk_free, volatility or 0.0),
         total if math.isfinite(total) else None,
         0.0 - float(np.quantile(returns, round(1 - confidence, 12))),
-        tail_figures(-returns, tail_shares(np.ones(len(returns)), confidence))[0],
+        even_tail_figures(returns, confidence)[0],
         drawdown,
     )
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from service.computing.portfolios.universe import LARGEST, Universe, require_dis
 from solvers.arrays import Indices, Vector
 from solvers.goals import ExpectedReturn
 from solvers.layered import Layered
+from solvers.problem import Rows
 
 TARGET_ROW = "objective.target"
 
@@ -54,7 +56,12 @@ class Bands:
     def has_sides(self) -> bool:
         return self.field in ("linear", "sectors", "factors")
 
-    @property
+    @cached_property
+    def rows(self) -> Rows:
+        """In a problem that has no others."""
+        return Rows(self.matrix.simplest(), *self.ends)
+
+    @cached_property
     def ends(self) -> tuple[Vector, Vector]:
         lower, upper = self.offsets + self.unit * self.lower, self.offsets + self.unit * self.upper
         if np.maximum(lower, -upper).max(initial=0) > LARGEST:
@@ -66,19 +73,14 @@ class Bands:
 
 def read_bands(constraints: Constraints, outlook: Outlook, limits: Limits) -> list[Bands]:
     size, assets = len(outlook.universe.kept), len(outlook.universe.names)
-    _require_few(
-        len(constraints.linear), min(limits.max_linear_constraints, limits.max_cells // assets), "linear"
-    )
-    _require_few(
-        len(constraints.sectors),
-        min(limits.max_linear_constraints, limits.max_cells // (10 * assets)),
-        "sectors",
-    )
     if constraints.linear or constraints.sectors:
+        most, dense_rows = limits.max_linear_constraints, limits.max_cells // assets
+        _require_few(len(constraints.linear), min(most, dense_rows), "linear")
+        _require_few(len(constraints.sectors), min(most, dense_rows // 10), "sectors")
         _require_clear_names(constraints)
     bands = []
     if (budget := constraints.budget) is not None:
-        bands.append(Bands.of_row("budget", "budget", np.ones(size), budget, budget))
+        bands.append(_budget(size, budget))
     bands += [_linear(row, place, outlook) for place, row in enumerate(constraints.linear)]
     sectors = [_sectors(rule, place, outlook) for place, rule in enumerate(constraints.sectors)]
     _require_few(sum(each.matrix.count for each in sectors), limits.max_linear_constraints, "sectors")
@@ -89,6 +91,15 @@ def read_bands(constraints: Constraints, outlook: Outlook, limits: Limits) -> li
         reward = outlook.expected_return("constraints.min_return")
         bands.append(Bands.of_return("min_return", reward, least, math.inf, outlook.rates.of_return))
     return bands
+
+
+@lru_cache(maxsize=8)
+def _budget(size: int, total: float) -> Bands:
+    """Nearly every request, and every window of a backtest, has the same one."""
+    band = Bands.of_row("budget", "budget", np.ones(size), total, total)
+    for shared in (band.matrix.full, *band.ends):
+        shared.setflags(write=False)
+    return band
 
 
 def _require_clear_names(constraints: Constraints) -> None:

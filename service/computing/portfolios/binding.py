@@ -23,10 +23,13 @@ def binding_constraints(formulation: Formulation, fit: Fit) -> list[BindingConst
 
 def _limits(formulation: Formulation, fit: Fit) -> list[BindingConstraint]:
     base, weights = formulation.mandate.base, fit.solution.weights
-    (lower, upper), values = base.limit_ends, base.limit_values(weights)
-    margins = 1e-11 * row_sizes(base) * np.abs(weights).sum()
-    at_lower, at_upper, binding = values - lower <= margins, upper - values <= margins, []
-    for limit in (at_lower | at_upper | (lower == upper)).nonzero()[0].tolist():
+    (lower, upper), binding = base.limit_ends, []
+    reached = at_upper = lower == upper
+    if np.count_nonzero(base.ranged):
+        values, margins = base.limit_values(weights), 1e-11 * row_sizes(base) * np.abs(weights).sum()
+        at_upper = at_upper | (upper - values <= margins)
+        reached = at_upper | (values - lower <= margins)
+    for limit in reached.nonzero()[0].tolist():
         side: Literal["min", "max", "equal"] = (
             "equal" if lower[limit] == upper[limit] else "max" if at_upper[limit] else "min"
         )
@@ -51,7 +54,7 @@ def _bounds(formulation: Formulation, weights: Vector) -> list[BindingConstraint
         reached, term = weights == member.bounds, formulation.terms.bounds[member.name]
         if member.name == "min_weight" and formulation.request.constraints.long_only:
             reached &= weights != 0
-        if reached.any():
+        if np.count_nonzero(reached):
             assets = (
                 []
                 if member.name == "long_only"

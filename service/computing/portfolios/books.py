@@ -45,7 +45,7 @@ class Book:
     @property
     def has_costs(self) -> bool:
         rates = self.buy, self.sell, self.impact, self.power_impact, self.fixed
-        return self.fee > 0 or any(each.any() for each in rates)
+        return self.fee > 0 or any(map(np.count_nonzero, rates))
 
     def costs(self, trades: Vector) -> Vector:
         linear = self.buy * np.maximum(trades, 0) - self.sell * np.minimum(trades, 0)

@@ -77,8 +77,10 @@ def constrained(
     bands = [*read_bands(constraints, outlook, limits), *extra]
     members, bounds = _bounds(constraints, outlook, book)
     lower, upper = (tightest(members, side, size) for side in SIDES)
-    problem = replace(
-        goalless(_rows(bands, size), lower, upper),
+    problem = goalless(
+        _rows(bands, size),
+        lower,
+        upper,
         max_gross=math.inf if constraints.max_gross is None else constraints.max_gross,
         sums=tuple(
             SumLimit(name, hinge, most)
@@ -99,12 +101,14 @@ def constrained(
     others = [Term(f"max_{each.name}", -forced * (each.name == "turnover")) for each in problem.all_sums]
     others += [Term(f"max_{cap.name}", unit=_unit_of(cap.name, outlook)) for cap in problem.caps]
     members = [*_members_of_limits(problem, bands, others, constraints.relax), *members]
-    return replace(problem, members=tuple(members)), Terms(bands, others, bounds)
+    return problem.named(members), Terms(bands, others, bounds)
 
 
 def _rows(bands: Sequence[Bands], size: int) -> Rows:
     if not bands:
         return Rows.budget(size, None)
+    if len(bands) == 1:
+        return bands[0].rows
     lower, upper = np.concatenate([each.ends for each in bands], axis=1)
     return Rows(Layered.stacked([each.matrix for each in bands]).simplest(), lower, upper)
 
@@ -145,12 +149,14 @@ def _bounds(
     constraints: Constraints, outlook: Outlook, book: Book | None
 ) -> tuple[list[Member], dict[str, Term]]:
     universe, members, terms = outlook.universe, [], {}
-    current = book.current if book else np.zeros(len(universe.names))
+    zero = np.zeros(len(universe.names))
+    current = book.current if book else zero
 
     def add(name: str, side: Side, given: Vector, centre: Vector, unit: float = 1.0) -> None:
         """`given` and `centre` have every asset."""
         bounds = centre + unit * given
-        _refuse_bounds_on_dropped(constraints, name, OUTWARDS[side] * bounds < 0, universe)
+        if len(universe.kept) < len(universe.names):
+            _refuse_bounds_on_dropped(constraints, name, OUTWARDS[side] * bounds < 0, universe)
         members.append(Member(name, side, bounds=bounds[universe.kept]))
         terms[name] = Term(name, centre[universe.kept], unit)
 
@@ -164,10 +170,10 @@ def _bounds(
             "out of relax; for holdings that may trade if they must, use max_buy and max_sell of 0.",
         )
     if constraints.long_only:
-        add("long_only", "min", 0 * current, 0 * current)
+        add("long_only", "min", zero, zero)
     for side in SIDES:
         if getattr(constraints, name := f"{side}_weight") is not None:
-            add(name, side, read(name, OUTWARDS[side] * math.inf), 0 * current)
+            add(name, side, read(name, OUTWARDS[side] * math.inf), zero)
         if getattr(constraints, name := f"{side}_active_weight") is not None:
             benchmark = universe.spread(outlook.benchmark(f"constraints.{name}"))
             add(name, side, read(name, OUTWARDS[side] * math.inf), benchmark)
@@ -184,8 +190,6 @@ def _refuse_bounds_on_dropped(
     constraints: Constraints, name: str, excludes_zero: Mask, universe: Universe
 ) -> None:
     """One bound for all weights is taken to mean the assets that remain; any other is binding."""
-    if len(universe.kept) == len(universe.names):
-        return
     excludes_zero[universe.kept] = False
     given, is_on_trades = getattr(constraints, name), not name.endswith("_weight")
     names = [universe.names[position] for position in excludes_zero.nonzero()[0]]

@@ -14,7 +14,7 @@ from service.computing.portfolios.market import Market, ObservedMarket
 from service.computing.portfolios.outlooks import Outlook
 from service.computing.portfolios.slips import CODE
 from service.computing.portfolios.universe import listed
-from solvers.arrays import Indices, Vector
+from solvers.arrays import Indices, Vector, highest
 from solvers.goals import TailGoal
 from solvers.problem import Problem
 
@@ -143,7 +143,7 @@ def _ended(market: ObservedMarket, held: Indices) -> Iterator[Notice]:
 
 def _inflated_variances(market: ObservedMarket) -> Iterator[Notice]:
     inflation, names = market.covariance_estimate.inflation, market.universe.kept_names
-    if inflation is None or inflation.max() <= _MOST_INFLATION:
+    if inflation is None or highest(inflation) <= _MOST_INFLATION:
         return
     variances = market.covariance.diagonal / inflation
     is_calm = _LEAST_CONTRAST * variances < np.quantile(variances, 0.75, method="higher")

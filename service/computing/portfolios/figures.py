@@ -9,7 +9,7 @@ from api_schemas.metrics import Metrics, ScenarioRisk, Tracking
 from service.computing.portfolios.outlooks import Outlook
 from solvers.arrays import Vector
 from solvers.metrics import Risk, TrackingFigures, ratio, tracking_figures, weight_diversification
-from solvers.risks import tail_figures, tail_shares
+from solvers.risks import even_tail_figures, tail_figures, tail_shares
 
 
 def yearly(value: float | None, periods_per_year: float | None, power: float) -> float | None:
@@ -24,7 +24,7 @@ def portfolio_metrics(weights: Vector, risk: Risk | None, outlook: Outlook) -> M
     sharpe = None if expected is None else ratio(expected - outlook.risk_free, volatility or 0.0)
     cvar = value_at_risk = None
     if (earned := outlook.outcomes(weights)) is not None:
-        cvar, value_at_risk = tail_figures(-earned, tail_shares(np.ones(len(earned)), outlook.confidence))
+        cvar, value_at_risk = even_tail_figures(earned, outlook.confidence)
     return Metrics(
         holdings=int(np.count_nonzero(weights)),
         long_exposure=long,

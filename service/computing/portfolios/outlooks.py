@@ -155,9 +155,14 @@ class MarketOutlook(Outlook):
     def outcomes(self, weights: Vector) -> Vector | None:
         if not (history := self.market.history):
             return None
-        held = weights.nonzero()[0]
-        earned = history.returns[:, held] @ weights[held] if history.has_gaps else history.returns @ weights
-        return None if np.isnan(earned.sum()) else earned + self.risk_free * cash_of(weights)
+        if history.has_gaps:
+            held = weights.nonzero()[0]
+            earned: Vector = history.returns[:, held] @ weights[held]
+            if np.isnan(earned.sum()):
+                return None
+        else:
+            earned = history.returns @ weights
+        return earned + self.risk_free * cash_of(weights) if self.risk_free else earned
 
     def expected_return(self, field: str) -> ExpectedReturn:
         if self.reward is None:

@@ -43,7 +43,7 @@ def second_looks(formulation: Formulation, fit: Fit, context: Context) -> Iterat
         yield nothing_traded(book.horizon, f" Without costs the turnover would be {unmade:.3g}.")
         return
     yield from costs_dominate(formulation, fit, context)
-    if not weights.any():
+    if not np.count_nonzero(weights):
         yield from empty_portfolio(formulation)
     objective = getattr(formulation.request, "objective", None)
     if isinstance(objective, objectives.TargetReturn) and isinstance(objective.target, float):
@@ -77,7 +77,7 @@ def _trades_that_costs_stop(
 def costs_dominate(formulation: Formulation, fit: Fit, context: Context) -> Iterator[Notice]:
     """Cash that must be invested or raised is traded whatever it costs, which hides that costs decide all."""
     book, mandate, weights = formulation.book, formulation.mandate, fit.solution.weights
-    costs = getattr(formulation.request, "costs", None)
+    costs = getattr(formulation.request, "costs", None) if book else None
     if not (book and costs and book.has_costs) or "horizon" in costs.model_fields_set:
         return
     trades, gross = formulation.market.universe.spread(weights) - book.current, float(np.abs(weights).sum())

@@ -90,7 +90,7 @@ def of_limits(constraints: Constraints, has_account: bool) -> Iterator[str]:
     advice = "Limits are fractions of the portfolio's value: divide percentages by 100"
     advice += ", and amounts by the account's value." if has_account else "."
     for name, given, most in _limits_beside_the_most_meant(constraints):
-        if most < abs(least := _nearest_zero(given)) < _NO_LIMIT[has_account]:
+        if given and most < abs(least := _nearest_zero(given)) < _NO_LIMIT[has_account]:
             yield f"constraints.{name} is {least:g}, which is {least:,.0%} and limits nothing. {advice}"
     for name in ("max_gross", "max_long"):
         if 100 < (size := getattr(constraints, name) or 0) <= 300:

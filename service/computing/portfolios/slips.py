@@ -10,7 +10,7 @@ import numpy as np
 from api_schemas import objectives
 from api_schemas.base import Notice
 from api_schemas.constraints import Constraints
-from api_schemas.requests import MarketRequest, PortfolioRequest
+from api_schemas.requests import MarketRequest, PortfolioRequest, RebalanceRequest
 from service.computing.portfolios.books import Book
 from service.computing.portfolios.outlooks import MarketOutlook, Outlook
 from service.computing.portfolios.rates import Rates
@@ -27,7 +27,7 @@ _PERCENT = "Rates are decimal fractions: 0.05 is 5%."
 def slips_of_unit(request: PortfolioRequest, outlook: Outlook, book: Book | None) -> list[Notice]:
     """Raises for weights that can only be share counts or percentages."""
     constraints = request.constraints
-    has_account = getattr(request, "account", None) is not None
+    has_account = isinstance(request, RebalanceRequest) and request.account is not None
     messages = [*of_limits(constraints, has_account), *(of_book(constraints, book) if book else ())]
     if isinstance(request, MarketRequest) and isinstance(outlook, MarketOutlook):
         messages += _of_given_risks(request, outlook)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from api_schemas.metrics import Tracking
+from api_schemas.requests import TrackRequest
 from service.computing.context import Context
 from service.computing.errors import invalid_request
 from service.computing.portfolios.efforts import fit_formulation
@@ -25,7 +26,7 @@ class Holdout:
 
     @staticmethod
     def of(whole: Formulation, context: Context) -> "Holdout | None":
-        if not (share := getattr(whole.request, "holdout", None)):
+        if not (isinstance(whole.request, TrackRequest) and (share := whole.request.holdout)):
             return None
         history = whole.market.history
         if not history or history.has_gaps:
