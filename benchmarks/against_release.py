@@ -1,13 +1,13 @@
 """This checkout beside an earlier one: does it finish the jobs in that one's store, and is it as fast?
 
-python -m benchmarks.against_release FOLDER_OF_THE_EARLIER_CHECKOUT [ROUNDS]
+python -m benchmarks.against_release FOLDER_OF_THE_EARLIER_CHECKOUT [PAIRS]
 """
 
 import itertools
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +16,15 @@ import orjson
 from benchmarks.faults import problem
 from benchmarks.measuring import print_table
 from benchmarks.serving import ASSETS, accounts, distinct_calls, load, message, store_market
-from tests.server import ROOT, Server, wait_for
+from tests.server import Server, wait_for
 
 UPGRADED_JOBS = 2_000
+_CALLS = {
+    "Long-only": {"constraints": {"long_only": True}},
+    "Budget only": {},
+    "LASSO": {"penalty": {"type": "lasso", "strength": 3e-6}},
+    "SLOPE": {"penalty": {"type": "slope", "strength": 3e-6}},
+}
 
 
 def upgrade(earlier: Path) -> str:
@@ -40,42 +46,56 @@ def upgrade(earlier: Path) -> str:
     return f"The earlier version was killed {ended} jobs into {len(jobs):,}. All ended right in this one."
 
 
-def rates(source: Path) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder, Server(folder, source=source, workers=2) as server:
-        dataset, names = store_market(server, ASSETS)
-        calls, seeds = distinct_calls(dataset, constraints={"long_only": True}), itertools.count()
+def bursts(server: Server) -> dict[str, Callable[[], float]]:
+    """Each does up to a few seconds' work, and gives its rate."""
+    dataset, names = store_market(server, ASSETS)
+    cached = message("/v1/optimize", {"data": {"dataset": dataset}, "risk_free": -1e-9})
+    seeds = itertools.count()
 
-        def jobs_per_second(batches: int, size: int) -> float:
-            bodies = [orjson.dumps(accounts(dataset, names, size, next(seeds))) for _ in range(batches)]
-            start = time.perf_counter()
-            paths = [server.client.post("/v1/batches", content=body).headers["location"] for body in bodies]
-            for path in paths:
-                wait_for(lambda at=path: server.client.get(at).json()["succeeded"] == size, seconds=600)
-            return batches * size / (time.perf_counter() - start)
+    def repeats(request: bytes) -> Callable[[], float]:
+        return lambda: load(server, [request] * 1_500, 8)[0]
 
-        load(server, list(itertools.islice(calls, 100)), 2)
-        jobs_per_second(1, 20)
-        return {
-            "`/healthz`, 8 connections": load(server, [message("/healthz")] * 5_000, 8)[0],
-            "A cached answer, 8 connections": load(server, [next(calls)] * 5_000, 8)[0],
-            "Distinct direct calls, 4 connections": load(server, list(itertools.islice(calls, 1_500)), 4)[0],
-            "Jobs in one batch of 2,000": jobs_per_second(1, 2_000),
-            "Jobs in 10 batches of 50": jobs_per_second(10, 50),
-        }
+    def calls(fields: dict[str, object]) -> Callable[[], float]:
+        distinct = distinct_calls(dataset, **fields)
+        return lambda: load(server, list(itertools.islice(distinct, 300)), 4)[0]
+
+    def jobs(batches: int, size: int) -> float:
+        bodies = [orjson.dumps(accounts(dataset, names, size, next(seeds))) for _ in range(batches)]
+        start = time.perf_counter()
+        paths = [server.client.post("/v1/batches", content=body).headers["location"] for body in bodies]
+        for path in paths:
+            wait_for(lambda at=path: server.client.get(at).json()["succeeded"] == size, seconds=600)
+        return batches * size / (time.perf_counter() - start)
+
+    return {
+        "`/healthz`, 8 connections": repeats(message("/healthz")),
+        "A cached answer, 8 connections": repeats(cached),
+        **{f"{name} calls, 4 connections": calls(fields) for name, fields in _CALLS.items()},
+        "Jobs in one batch of 500": lambda: jobs(1, 500),
+        "Jobs in 4 batches of 50": lambda: jobs(4, 50),
+        "Jobs in 50 batches of 1": lambda: jobs(50, 1),
+    }
 
 
-def main(earlier: Path, rounds: int) -> None:
+def compared(before: Callable[[], float], after: Callable[[], float], pairs: int) -> list[str]:
+    """The machine's speed drifts, so only neighbouring bursts are compared, and each goes first in turn."""
+    before(), after()
+    rates = np.array([(before(), after()) if k % 2 else (after(), before())[::-1] for k in range(pairs)])
+    low, median, high = np.quantile(rates[:, 1] / rates[:, 0], [0.25, 0.5, 0.75])
+    return [*(f"{rate:,.0f}" for rate in np.median(rates, axis=0)), f"{median:.2f} ({low:.2f} to {high:.2f})"]
+
+
+def main(earlier: Path, pairs: int) -> None:
     print(upgrade(earlier), end="\n\n", flush=True)
-    best: dict[str, dict[Path, float]] = defaultdict(lambda: defaultdict(float))
-    for _, source in itertools.product(range(rounds), (earlier, ROOT)):  # in turns, so that drift hits both
-        for name, rate in rates(source).items():
-            best[name][source] = max(best[name][source], rate)
-    rows = [
-        (name, f"{of[earlier]:,.0f}", f"{of[ROOT]:,.0f}", f"{of[ROOT] / of[earlier]:.2f}")
-        for name, of in best.items()
-    ]
-    print_table([f"A second, best of {rounds}", "Earlier", "This", "Ratio"], rows)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(Path(folder, "earlier"), source=earlier, workers=2) as old,
+        Server(Path(folder, "this"), workers=2) as new,
+    ):
+        before, after = bursts(old), bursts(new)
+        rows = ([name, *compared(before[name], after[name], pairs)] for name in before)
+        print_table([f"A second, median of {pairs}", "Earlier", "This", "Ratio (quartiles)"], rows)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), int(sys.argv[2]) if sys.argv[2:] else 3)
+    main(Path(sys.argv[1]).resolve(), int(sys.argv[2]) if sys.argv[2:] else 20)
