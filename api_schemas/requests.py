@@ -94,7 +94,10 @@ class PortfolioRequest(RequestModel):
     """What is added to the objective to make the weights sparse, grouped or stable."""
     tuning: Tuning | None = None
     """How `penalty.strength` is chosen where it is left out; by default `cross_validation`."""
-    constraints: Constraints = Constraints()
+    # As a plain default, it would be deep-copied for each request.
+    constraints: Constraints = Field(
+        default_factory=Constraints, json_schema_extra={"default": Constraints().model_dump(mode="json")}
+    )
     """Limits on the weights."""
     solver: SolverOptions = SolverOptions()
     """The algorithm, tolerance and time limit."""

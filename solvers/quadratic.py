@@ -15,6 +15,7 @@ from solvers.layered import Layered
 Solve = Callable[[Vector], Vector]
 
 _SINGULAR_PIVOT = 2e-13  # of its diagonal entry; rounding alone leaves pivots nearly this large
+_FEW_ASSETS = 120  # up to here, making a sparse matrix costs more than multiplying by its zeros
 _DAMPING = 1e-10
 _WOODBURY_DAMPING = 1e-9
 _CACHED = 40_000  # numbers that stay in the processor's cache between two copies
@@ -244,6 +245,10 @@ def summed(first: Quadratic, second: Quadratic) -> Quadratic:
     return replace(first.scaled(1 + ratio), specific=specific)
 
 
-def _membership(assets: Indices, signs: Vector, starts: Indices, size: int) -> sparse.csr_array:
+def _membership(assets: Indices, signs: Vector, starts: Indices, size: int) -> Matrix | sparse.csr_array:
     """A row for each run of `assets`, holding its members' signs."""
+    if size <= _FEW_ASSETS:
+        members = np.zeros((len(starts), size))
+        members[starts.searchsorted(np.arange(len(assets)), "right") - 1, assets] = signs
+        return members
     return sparse.csr_array((signs, assets, np.append(starts, len(assets))), shape=(len(starts), size))

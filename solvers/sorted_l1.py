@@ -23,7 +23,7 @@ class SortedL1:
         """The minimiser of `value(w) + |w - point|^2 / 2`: shrink the sorted sizes, then pool them."""
         sizes = np.abs(point)
         order = sizes[: len(self.lambdas)].argsort()
-        shrunk = isotonic_regression(sizes[order] - self.lambdas[::-1]).x
+        shrunk = isotonic_regression(sizes[order] - self.lambdas[::-1])["x"]
         sizes[order] = np.maximum(shrunk, 0, out=shrunk)
         return np.copysign(sizes, point, out=sizes)
 

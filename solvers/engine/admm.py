@@ -86,7 +86,7 @@ class Admm:
             name: self.rho * (state - prox(state))
             for (name, prox), state in zip(self.blocks.items(), self.states, strict=True)
         }
-        return duals | {"rest": np.sum(list(duals.values()), axis=0)}
+        return duals | {"rest": sum(duals.values(), np.zeros(self.problem.size))}
 
     def multipliers(self, duals: dict[str, Vector]) -> Vector:
         multipliers = np.zeros(self.problem.limit_count)
@@ -105,7 +105,7 @@ class Admm:
         for copy in self.copies[1:]:
             kinked = ~is_free(problem, copy) & is_free(problem, weights)
             weights[kinked] = copy[kinked]
-        weights = np.clip(weights, problem.lower, problem.upper)
+        weights = weights.clip(problem.lower, problem.upper)
         if problem.slope and len(self.copies) > 1:
             # A level that has a member at a kink lies at that kink as a whole.
             sizes, level = np.unique(np.abs(first), return_inverse=True)

@@ -45,7 +45,8 @@ def forget(quadratic: Quadratic) -> None:
 def factor_for(quadratic: Quadratic, free: Indices, fallback: float) -> Quadratic | Factored:
     """`quadratic` on the `free` assets, which are in rising order."""
     if len(free) < _SMALLEST:
-        return quadratic.restricted(free)
+        is_whole = isinstance(quadratic, Dense) and len(free) == len(quadratic.matrix)
+        return quadratic if is_whole else quadratic.restricted(free)
     if quadratic in _latest and (solve := _bordered(quadratic, free, *_latest[quadratic])):
         return Factored(quadratic, free, solve)
     part = quadratic.restricted(free)

@@ -71,7 +71,7 @@ class FaceSystem:
             self.curvature = face.curvature(problem.quadratic, scales.variance)
             self._factorise(scales.variance)
         if len(active) == 1:
-            self._schur = np.sqrt(self.rows.dot(self._solved_rows) + self.delta.item())
+            self._schur = self.rows[0].dot(self._solved_rows) + self.delta
         elif len(active):
             schur = self.rows.dot(self._solved_rows)
             schur.ravel()[:: len(active) + 1] += self.delta
@@ -103,7 +103,8 @@ class FaceSystem:
         step = self._solve(pull) if len(pull) else pull
         if not len(shortfall):
             return step, shortfall
-        duals = lapack.dpotrs(self._schur, self.rows.dot(step) - shortfall, lower=1)[0]
+        excess = self.rows.dot(step) - shortfall
+        duals = excess / self._schur if len(excess) == 1 else lapack.dpotrs(self._schur, excess, lower=1)[0]
         return step - self._solved_rows.dot(duals), duals
 
     def _spread(self, duals: Vector) -> Vector:

@@ -118,7 +118,7 @@ class SortedFace(Face):
     def __init__(self, problem: Problem, weights: Vector, lambdas: Vector) -> None:
         self.weights = weights
         held = weights[: len(lambdas)].nonzero()[0]
-        self.order = order = held[np.argsort(-np.abs(weights[held]))]
+        self.order = order = held[(-np.abs(weights[held])).argsort()]
         signed = weights[order]
         self.signs, sizes = np.sign(signed), np.abs(signed)
         starts = run_starts(sizes)
@@ -151,14 +151,15 @@ class SortedFace(Face):
 
     def project(self, target: Vector) -> tuple[Vector, int]:
         wanted = self._levels(target)
-        if not len(wanted):
-            return self.weights, 0
-        heaviness = np.where(self.moves, self.lengths, 1e12)
-        pooled = isotonic_regression(wanted, weights=heaviness, increasing=False)
-        starts = pooled.blocks[:-1]
-        lengths = run_lengths(starts, len(wanted))
-        alone = (lengths == 1).repeat(lengths)
-        levels = self._merged(np.where(alone, wanted, pooled.x), starts, ~self.moves, self.levels)
+        if np.count_nonzero(wanted[1:] >= wanted[:-1]):
+            heaviness = np.where(self.moves, self.lengths, 1e12)
+            pooled = isotonic_regression(wanted, weights=heaviness, increasing=False)
+            starts = pooled.blocks[:-1]
+            lengths = run_lengths(starts, len(wanted))
+            alone = (lengths == 1).repeat(lengths)
+            levels = self._merged(np.where(alone, wanted, pooled.x), starts, ~self.moves, self.levels)
+        else:
+            levels = np.minimum(np.maximum(wanted, self.floor), self.ceiling)
         return self._point_at(levels), int(np.count_nonzero(levels != wanted))
 
     def advance(self, target: Vector, longest: float) -> tuple[Vector, float]:
@@ -175,7 +176,9 @@ class SortedFace(Face):
 
     def snap(self, distance: float) -> Vector | None:
         low, high = self.levels - self.floor <= distance, self.ceiling - self.levels <= distance
-        joined = -np.diff(self.levels) <= distance
+        joined = self.levels[:-1] - self.levels[1:] <= distance
+        if not (np.count_nonzero(joined) or np.count_nonzero((low | high) & self.moves)):
+            return None
         levels = np.where(low, self.floor, np.where(high, self.ceiling, self.levels))
         levels = self._merged(levels, _unjoined(joined, len(levels)), low | high, levels)
         return None if (levels == self.levels).all() else self._point_at(levels)

@@ -80,8 +80,10 @@ def _run_stages(attempt: Attempt, weights: Vector, multipliers: Vector, warm: bo
     is_low_rank = isinstance(problem.quadratic, LowRank)
     is_mandate = is_low_rank and (problem.sum_limits or np.count_nonzero(problem.ranged) >= _MANY_RANGES)
     # From nothing, Newton cannot guess SLOPE's order; and many groups are sorted more cheaply by ADMM.
-    has_many_groups = problem.slope and not is_low_rank and len(np.unique(np.abs(weights))) > _MANY_GROUPS
-    tries_newton = not has_many_groups if warm else not (problem.slope or is_mandate)
+    if warm:
+        tries_newton = not problem.slope or is_low_rank or len(np.unique(np.abs(weights))) <= _MANY_GROUPS
+    else:
+        tries_newton = not (problem.slope or is_mandate)
     if tries_newton and newton(attempt, weights, multipliers, 3, warm):
         return True
     is_near_a_vertex = warm and not problem.quadratic.diagonal.all()

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -14,9 +15,9 @@ from solvers.engine import solve, stages
 from solvers.engine.certificate import certify
 from solvers.failures import Infeasible, Unbounded
 from solvers.layered import Layered
-from solvers.problem import Rows, Trading
-from solvers.quadratic import diagonal_form
-from solvers.risks import Cap, Deviation, Tail, tail_figures, tail_shares
+from solvers.problem import Problem, Rows, Trading
+from solvers.quadratic import Dense, LowRank, diagonal_form
+from solvers.risks import Cap, Deviation, Tail, even_tail_figures, tail_figures, tail_shares
 from solvers.sorted_l1 import SortedL1, quantile_lambdas
 from tests.hard_problems import hard_mandate, judge
 
@@ -149,6 +150,35 @@ def test_cvar_takes_a_fraction_of_the_last_row():
     losses = np.array([1.0, 5.0, 3.0, 4.0, 2.0])
     assert tail_figures(losses, tail_shares(np.ones(5), 0.5)) == pytest.approx(((5 + 4 + 1.5) / 2.5, 3))
     assert tail_figures(losses, tail_shares(np.array([1, 0, 1, 1, 1.0]), 1)) == (4, 4)
+
+
+@given(st.integers(1, 400), st.sampled_from([0.01, 0.5, 0.9, 0.95, 0.975, 0.99, 1]) | st.floats(0.01, 1))
+def test_equally_likely_rows_have_the_same_tail_without_sorting(rows, confidence):
+    returns = np.random.default_rng(rows).standard_normal(rows).round(1 + rows % 3)
+    expected = tail_figures(-returns, tail_shares(np.ones(rows), confidence))
+    assert even_tail_figures(returns, confidence) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("size", [12, 300])
+def test_a_grouped_form_is_the_form_of_the_groups_signed_sums(size):
+    generator = np.random.default_rng(size)
+    form = LowRank(generator.standard_normal((size, 3)), generator.uniform(size=size))
+    assets, signs, starts = generator.permutation(size)[:6], np.array([1, -1, 1, 1, -1, -1.0]), [0, 2, 3]
+    members = np.zeros((3, size))
+    members[[0, 0, 1, 2, 2, 2], assets] = signs
+    for each in form, Dense(form.dense()):
+        grouped = each.grouped(assets, signs, np.array(starts))
+        np.testing.assert_allclose(grouped.dense(), members @ form.dense() @ members.T, atol=1e-12)
+
+
+def test_what_a_problem_caches_rests_on_no_field_that_its_copies_change():
+    cached = [name for name, value in vars(Problem).items() if isinstance(value, cached_property)]
+    assert cached
+    for seed in range(30):
+        problem = hard_mandate(seed)
+        without = replace(problem, quadratic=None, linear=None, constant=None, members=None)
+        for name in cached:
+            assert repr(getattr(without, name)) == repr(getattr(problem, name))
 
 
 @pytest.mark.parametrize(("periods", "assets", "strength"), [(4_500, 12, 0), (200, 120, 0), (200, 30, 5e-3)])

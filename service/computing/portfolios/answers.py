@@ -117,10 +117,8 @@ def _groups(formulation: Formulation, weights: Vector) -> list[Group]:
     order, starts = ranked_by_size(weights)
     names = outlook.universe.kept_names
     members = [names[asset] for asset in order.tolist()]
-    spans = zip(
-        np.abs(weights[order[starts]]).tolist(), pairwise([*starts.tolist(), len(order)]), strict=True
-    )
-    groups = [Group(size, members[start:end]) for size, (start, end) in spans]
+    runs = [members[start:end] for start, end in pairwise([*starts.tolist(), len(order)])]
+    groups = list(map(Group, np.abs(weights[order[starts]]).tolist(), runs))
     is_slope_clone = isinstance(formulation.mandate.penalty, penalties.Slope) and formulation.aim.relative
     if is_slope_clone and history and not history.has_gaps and outlook.series is not None:
         medians = median_partial_correlations(history.returns, outlook.series, weights)

@@ -119,11 +119,11 @@ def _members_of_limits(
     """`relax` may name a whole field, such as `sectors`, whose entries then give way as one."""
     names = [each.field if each.field in relax and each.name not in relax else each.name for each in bands]
     counts = [each.matrix.count for each in bands] + [1] * len(others)
-    members, first, ends = [], 0, [each.tolist() for each in problem.limit_ends]
+    members, first, finite = [], 0, [np.isfinite(ends).tolist() for ends in problem.limit_ends]
     for name, count in zip(names + [term.name for term in others], counts, strict=True):
-        for side, end in zip(SIDES, ends, strict=True):
-            if limits := [at for at in range(first, first + count) if math.isfinite(end[at])]:
-                members.append(Member(name, side, tuple(limits)))
+        for side, is_finite in zip(SIDES, finite, strict=True):
+            if limits := tuple(filter(is_finite.__getitem__, range(first, first + count))):
+                members.append(Member(name, side, limits))
         first += count
     return members
 

@@ -20,12 +20,15 @@ from solvers.holdings.limits import CountLimits, GroupCounts
 from solvers.mandate import Mandate
 from solvers.penalties import ConcavePenalty
 
+_FIELDS = {"max_holdings", "min_holdings", "min_position", "sectors", "concentration", "min_gross"}
 _ROUNDING = 1e-11
 _TOLERANCE = 1e-9  # of the orders
 
 
 def count_limits(request: PortfolioRequest, book: Book | None, universe: Universe) -> CountLimits | None:
     constraints, concentration = request.constraints, request.constraints.concentration
+    if not book and constraints.model_fields_set.isdisjoint(_FIELDS):
+        return None
     min_position, min_trade = (
         universe.aligned(getattr(constraints, name), f"constraints.{name}", 0.0, signed=False)
         for name in ("min_position", "min_trade")

@@ -85,7 +85,7 @@ def dear_trading(field: str, cost: float) -> Iterator[str]:
 
 def of_limits(constraints: Constraints, has_account: bool) -> Iterator[str]:
     """On a book of size 1, a limit of 5 or 30 means nothing."""
-    if not 0 < (constraints.budget or 0) <= 1:
+    if not 0 < (constraints.budget or 0) <= 1 or constraints.model_fields_set <= {"budget", "long_only"}:
         return
     advice = "Limits are fractions of the portfolio's value: divide percentages by 100"
     advice += ", and amounts by the account's value." if has_account else "."

@@ -19,6 +19,26 @@ _MOST_PIPELINED = 100
 _LINGER_SECONDS = 1
 
 
+class _OnePacket:
+    """A transport that keeps a 200's head until its body follows. Two sends would wake the client twice."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        self._head: bytes | None = None  # empty once it has gone
+
+    def write(self, data: bytes) -> None:
+        if self._head:
+            self._transport.writelines((self._head, data))
+            self._head = b""
+        elif self._head is None and data.startswith(b"HTTP/1.1 200"):
+            self._head = data
+        else:
+            self._transport.write(data)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+
 class Connection(HttpToolsProtocol):
     """While a route reads a body, the time is kept there, so that it can reply."""
 
@@ -78,6 +98,8 @@ class Connection(HttpToolsProtocol):
         if self._framing > _LONGEST_HEAD and self._head_is_too_long():
             raise ValueError  # the parser stops, and uvicorn asks for the reply to a bad request
         super().on_headers_complete()
+        if self.scope["method"] == "POST":
+            self.cycle.transport = _OnePacket(self.transport)  # type: ignore[assignment]
         self._framing, self._head_due, self._sending = 0, math.inf, True
 
     def _head_is_too_long(self) -> bool:

@@ -15,7 +15,7 @@ from service.serving.processes.pool import Pool, ProcessDiedError
 from service.serving.reply import Reply
 from service.serving.storage.cache import AnswerCache
 
-_GATHER_SECONDS = 0.02
+_GATHER_SECONDS = 0.1
 _UNWATCHED_SECONDS = 0.05
 
 

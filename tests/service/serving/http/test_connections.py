@@ -115,6 +115,16 @@ def test_a_reply_that_is_not_read_holds_its_budget_until_its_client_is_cut_off(s
         wait_for(lambda: server.client.post("/v1/probe", json=large).status_code == 200, pause=0.5)
 
 
+def test_a_client_that_waits_for_leave_to_send_gets_it_and_pipelined_replies_keep_their_order(server):
+    head, gap, body = raw_call(unique(), "Expect: 100-continue\r\n").partition(b"\r\n\r\n")
+    with connection_to(server) as line:
+        line.sendall(head + gap)
+        assert line.recv(2**16) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        line.sendall(body + raw_call({"typo": 1}) + raw_call(unique(), "Connection: close\r\n"))
+        said = line.makefile("rb").read()
+    assert re.findall(rb"HTTP/1.1 (\d+) .*?\r\n\r\n\{.*?\}", said, re.DOTALL) == [b"200", b"422", b"200"]
+
+
 def test_a_keyless_server_answers_only_to_local_and_listed_names(server):
     for host in (
         "localhost:80",
