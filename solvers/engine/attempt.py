@@ -12,7 +12,7 @@ from solvers.failures import check_deadline
 from solvers.problem import Problem, Solution
 
 EXACT = 1e-13  # a gain below this is rounding error; the search goes on until no larger one is left
-_DUST = 1e-14  # of the largest weight
+_DUST = 1e-14  # of the largest weight, or of a usual one if all are dust
 
 
 @dataclass(eq=False)
@@ -38,7 +38,7 @@ class Attempt:
         """Certify a point and keep it if it is the best so far. True if it is exact."""
         sizes = np.abs(weights)
         # Beside a riskless asset, a weight can belong at zero with no kink there to hold it.
-        dust = sizes < _DUST * highest(sizes)
+        dust = sizes < _DUST * max(highest(sizes), self.scales.width / len(sizes))
         if np.count_nonzero(weights[dust]):
             tidy = np.where(dust, 0.0, weights).clip(self.problem.lower, self.problem.upper)
             if self._consider(tidy, multipliers, chances):

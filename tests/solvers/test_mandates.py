@@ -197,3 +197,13 @@ def test_the_certificate_rejects_chances_that_do_not_give_the_cvar():
 def test_a_neutral_book_with_the_least_cvar_holds_exactly_nothing():
     problem = replace(least_cvar(simulated(200, 5).returns, -np.inf), rows=Rows.budget(5, 0))
     assert not solve(problem).weights.any()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_neutral_book_that_is_best_sold_holds_exactly_nothing(seed):
+    generator = np.random.default_rng(seed)
+    covariance = Dense(np.cov(simulated(200, 8, seed).returns.T))
+    trading = Trading(generator.dirichlet(np.ones(8)), np.full(8, 1e-6), np.full(8, 1e-6))
+    # Every asset is sold at one cost, so a neutral book pays the same as none, and has more risk.
+    problem = replace(invested(covariance, trading=trading), rows=Rows.budget(8, 0))
+    assert not solve(problem).weights.any()
