@@ -30,6 +30,7 @@ Serve = Callable[[socket.socket], None]
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the service decides when its solves have drained
+    _wake_without_preempting()
     service = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     with service.makefile("rb", buffering=0) as lines:
@@ -51,6 +52,14 @@ def main() -> None:
     finally:
         # The service has gone, perhaps by SIGKILL. No solve may outlive it.
         os.killpg(0, signal.SIGKILL)
+
+
+def _wake_without_preempting() -> None:
+    """A solver that took the core of the process that woke it would leave the other solvers unfed."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:  # an operator's own choice stands
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _load(settings: Settings, kinds_module: str) -> Serve:
