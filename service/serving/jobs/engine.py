@@ -38,12 +38,13 @@ class Engine:
 
     async def offer(self, tickets: Sequence[str]) -> None:
         """A ticket that the engine already holds is not queued twice."""
-        if not tickets:
-            return
         async with _in_time():
-            offers = await self._docket.add_many(self._docket.call(self._task, key=key)() for key in tickets)
-        if any(offer.disposition is Disposition.FAILED for offer in offers):
-            raise RedisError("an offer was refused")
+            if len(tickets) == 1:  # a worker is waiting, and `add_many` would first send its script anew
+                await self._docket.add(self._task, key=tickets[0])()
+            elif tickets:
+                calls = (self._docket.call(self._task, key=key)() for key in tickets)
+                if Disposition.FAILED in {offer.disposition for offer in await self._docket.add_many(calls)}:
+                    raise RedisError("an offer was refused")
 
     async def deliver(self, run: Callable[[str], Awaitable[None]]) -> None:
         """Run work, one at a time. One cancellation lets the running work finish; a second hands it back.
