@@ -14,6 +14,7 @@ import numpy as np
 import orjson
 
 from benchmarks.faults import problem
+from benchmarks.markets import stock_market
 from benchmarks.measuring import print_table
 from benchmarks.serving import ASSETS, accounts, distinct_calls, load, message, store_market
 from tests.server import Server, wait_for
@@ -49,14 +50,15 @@ def upgrade(earlier: Path) -> str:
 def bursts(server: Server) -> dict[str, Callable[[], float]]:
     """Each does up to a few seconds' work, and gives its rate."""
     dataset, names = store_market(server, ASSETS)
+    whole, all_names = store_market(server, len(stock_market().assets))
     cached = message("/v1/optimize", {"data": {"dataset": dataset}, "risk_free": -1e-9})
     seeds = itertools.count()
 
     def repeats(request: bytes) -> Callable[[], float]:
         return lambda: load(server, [request] * 1_500, 8)[0]
 
-    def calls(fields: dict[str, object]) -> Callable[[], float]:
-        distinct = distinct_calls(dataset, **fields)
+    def calls(fields: dict[str, object], stored: str = dataset) -> Callable[[], float]:
+        distinct = distinct_calls(stored, **fields)
         return lambda: load(server, list(itertools.islice(distinct, 300)), 4)[0]
 
     def jobs(batches: int, size: int) -> float:
@@ -71,6 +73,7 @@ def bursts(server: Server) -> dict[str, Callable[[], float]]:
         "`/healthz`, 8 connections": repeats(message("/healthz")),
         "A cached answer, 8 connections": repeats(cached),
         **{f"{name} calls, 4 connections": calls(fields) for name, fields in _CALLS.items()},
+        f"Long-only calls on {len(all_names)} assets": calls(_CALLS["Long-only"], whole),
         "Jobs in one batch of 500": lambda: jobs(1, 500),
         "Jobs in 4 batches of 50": lambda: jobs(4, 50),
         "Jobs in 50 batches of 1": lambda: jobs(50, 1),
