@@ -32,6 +32,7 @@ def saying_what_was_asked(compute: Callable[[Any, Context], Any]) -> Compute:
 
 
 def _in_brief(request: Any, context: Context) -> Asked:
+    # `getattr` is slow to find that a model lacks a field.
     data, strategies = vars(request).get("request", request).data, None
     if isinstance(request, BacktestRequest):
         strategies = {name: dict(_settings(strategy)) for name, strategy in request.strategies.items()}

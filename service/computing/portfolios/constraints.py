@@ -66,6 +66,11 @@ class Terms:
         return self.others[limit]
 
 
+def is_plain(constraints: Constraints) -> bool:
+    """Whether it has at most a budget and `long_only`, so that no other limit needs reading."""
+    return constraints.model_fields_set <= {"budget", "long_only"}
+
+
 def constrained(
     request: PortfolioRequest, outlook: Outlook, book: Book | None, extra: Sequence[Bands], limits: Limits
 ) -> tuple[Problem, Terms]:

@@ -13,6 +13,7 @@ from api_schemas.requests import PortfolioRequest
 from service.computing.errors import Refusal, invalid_request
 from service.computing.portfolios.bands import sector_labels
 from service.computing.portfolios.books import Book
+from service.computing.portfolios.constraints import is_plain
 from service.computing.portfolios.universe import Universe, listed
 from solvers.arrays import Vector
 from solvers.goals import FrontierPoint
@@ -20,14 +21,13 @@ from solvers.holdings.limits import CountLimits, GroupCounts
 from solvers.mandate import Mandate
 from solvers.penalties import ConcavePenalty
 
-_FIELDS = {"max_holdings", "min_holdings", "min_position", "sectors", "concentration", "min_gross"}
 _ROUNDING = 1e-11
 _TOLERANCE = 1e-9  # of the orders
 
 
 def count_limits(request: PortfolioRequest, book: Book | None, universe: Universe) -> CountLimits | None:
     constraints, concentration = request.constraints, request.constraints.concentration
-    if not book and constraints.model_fields_set.isdisjoint(_FIELDS):
+    if not book and is_plain(constraints):
         return None
     min_position, min_trade = (
         universe.aligned(getattr(constraints, name), f"constraints.{name}", 0.0, signed=False)

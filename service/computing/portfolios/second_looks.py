@@ -8,7 +8,7 @@ import numpy as np
 
 from api_schemas import objectives
 from api_schemas.base import Notice
-from api_schemas.requests import HedgeRequest
+from api_schemas.requests import HedgeRequest, RebalanceRequest
 from service.computing.context import Context
 from service.computing.portfolios.bands import TARGET_ROW
 from service.computing.portfolios.books import Book
@@ -77,7 +77,7 @@ def _trades_that_costs_stop(
 def costs_dominate(formulation: Formulation, fit: Fit, context: Context) -> Iterator[Notice]:
     """Cash that must be invested or raised is traded whatever it costs, which hides that costs decide all."""
     book, mandate, weights = formulation.book, formulation.mandate, fit.solution.weights
-    costs = getattr(formulation.request, "costs", None) if book else None
+    costs = formulation.request.costs if isinstance(formulation.request, RebalanceRequest) else None
     if not (book and costs and book.has_costs) or "horizon" in costs.model_fields_set:
         return
     trades, gross = formulation.market.universe.spread(weights) - book.current, float(np.abs(weights).sum())

@@ -8,6 +8,7 @@ from api_schemas.constraints import Constraints
 from api_schemas.shapes import PerAsset
 from service.computing.errors import invalid_data
 from service.computing.portfolios.books import Book
+from service.computing.portfolios.constraints import is_plain
 from solvers.arrays import Vector
 
 _DEAREST_TRADE = 0.05
@@ -85,7 +86,7 @@ def dear_trading(field: str, cost: float) -> Iterator[str]:
 
 def of_limits(constraints: Constraints, has_account: bool) -> Iterator[str]:
     """On a book of size 1, a limit of 5 or 30 means nothing."""
-    if not 0 < (constraints.budget or 0) <= 1 or constraints.model_fields_set <= {"budget", "long_only"}:
+    if not 0 < (constraints.budget or 0) <= 1 or is_plain(constraints):
         return
     advice = "Limits are fractions of the portfolio's value: divide percentages by 100"
     advice += ", and amounts by the account's value." if has_account else "."
